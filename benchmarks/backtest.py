@@ -1,6 +1,7 @@
-"""Scores `epi.forecast`: `python benchmarks/backtest.py [hub] [five] [wide]`.
+"""Scores `epi.forecast`: `python benchmarks/backtest.py [held_out] [hub] [five] [wide]`.
 
-Needs the real data, and for `hub` the hub's tables. Prints the tables of docs/forecasts.md.
+Needs the real data, for `hub` the hub's tables, and for `held_out` the files in
+`other_epidemics.py`. Prints the tables of docs/forecasts.md.
 """
 
 import os
@@ -11,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import hub_data
 import numpy as np
+import other_epidemics
 import pandas as pd
 
 import epi_helpers as epi
@@ -70,13 +72,25 @@ def against_the_ensemble(codes: list[str]) -> list[list]:
     ]
 
 
+def held_out() -> None:
+    """Data that had no part in tuning or design, against the flat baseline."""
+    tests = {
+        "US influenza admissions": other_epidemics.influenza(),
+        "Dengue in Fortaleza": other_epidemics.dengue(),
+        "COVID-19 after April 2022": other_epidemics.later_covid(),
+        "COVID-19, small epidemics": (epidemics()["small"], SPRING),
+    }
+    for name, (places, dates) in tests.items():
+        result = epi.backtest(places, dates)
+        by_place = result.summary("place")["relative WIS"].xs("model", level="forecaster")
+        print(f"{name}: {len(places)} place(s), {len(dates)} dates")
+        print("Beats flat in", (by_place < 1).groupby("target").sum().to_dict())
+        print(epi.table(result.summary().round(3)), end="\n\n", flush=True)
+
+
 def hub() -> None:
-    rows = [
-        [half, *row]
-        for half, codes in hub_data.halves().items()
-        for row in against_the_ensemble(codes)
-    ]
-    header = ["half", "target", "forecasts", "WIS over the ensemble's", "on logs", "one week ahead"]
+    rows = against_the_ensemble(list(hub_data.populations().index))
+    header = ["target", "forecasts", "WIS over the ensemble's", "on logs", "one week ahead"]
     print(markdown_table([*header, "in 90%", "bias"], rows))
 
 
@@ -92,13 +106,13 @@ def five() -> None:
 
 
 def wide() -> None:
-    for size, places in epidemics().items():
-        summary = epi.backtest(places, SPRING).summary().round(3)
-        print(f"{len(places)} {size} epidemics\n\n{epi.table(summary)}\n")
+    places = epidemics()["large"]
+    summary = epi.backtest(places, SPRING).summary().round(3)
+    print(f"{len(places)} large epidemics\n\n{epi.table(summary)}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (hub, five, wide)}
+    parts = {part.__name__: part for part in (held_out, hub, five, wide)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:

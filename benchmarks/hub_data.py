@@ -33,12 +33,6 @@ def populations() -> pd.Series:
     return table("locations").set_index("location")["population"]
 
 
-def halves() -> dict[str, list[str]]:
-    """Every second country in order of population. The split was fixed before any tuning."""
-    codes = list(populations().sort_values(ascending=False).index)
-    return {"tuning": codes[0::2], "test": codes[1::2]}
-
-
 def _totals(rows: pd.DataFrame) -> pd.DataFrame:
     new = rows.set_index("date").sort_index()[["new_cases", "new_deaths"]]
     return new.set_axis(["cases", "deaths"], axis=1).cumsum().clip(lower=0)

@@ -1,132 +1,144 @@
 """Tunes `epi.forecast`, and writes its constants: `python benchmarks/tune_forecast.py`.
 
-Needs the real data and the hub's tables. It sees the hub's tuning half and the course's own data,
-which ends on 2021-07-03. The hub's test half is never scored here.
+Needs the real data and the hub's tables. It sees reported COVID-19 up to 2 April 2022, in the
+course's large epidemics and the hub's countries. What `backtest.py` holds out is never read here.
 """
 
 import json
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import hub_data
 import numpy as np
 import pandas as pd
-from backtest import FIVE, SPRING, epidemics
+from backtest import SPRING, epidemics
 from scipy.optimize import minimize
 
-import epi_helpers as epi
 from epi_helpers.environment import write_text
 from epi_helpers.forecasting import projection
-from epi_helpers.forecasting.quantiles import QUANTILES, quantile_arrays
+from epi_helpers.forecasting.quantiles import QUANTILES
 from epi_helpers.forecasting.recent_counts import Recent, read_recent
 from epi_helpers.forecasting.scores import covered
 from epi_helpers.forecasting.totals import TARGETS, usable_totals
 
-SEED, STARTS = 1, 2
-#: Each group's share of the loss. The hub's are scored against its ensemble, the rest against flat.
-SHARES = {"hub": 0.4, "hub, spring": 0.1, "world": 0.25, "five": 0.25}
+WEEKS, SEED, SEARCHES = 4, 1, 2
+#: The initial guesses. Those for both targets are tuned on cases.
 GUESSES = {
-    "cases": {
-        **{"erratic": 5, "few": 3, "latest": 0.7, "rise kept": 0.7, "fall kept": 0.8},
-        **{"crowding": 0.5, "return": 0.02, "easing": 0.06, "caution": 0.1, "upper side": 1},
-        **{"unrest": 0.1, "by roughness": 0.3, "by speed": 0.2, "by jitter": 2},
-    },
-    "deaths": {
-        **{"erratic": 1, "elasticity": 0.8, "ratio's trend": 0.1, "caution": 0.05},
-        **{"unrest": 0.05, "by roughness": 0.3, "by jitter": 1, "by cases": 0.4},
-    },
+    "both": {"signal": 0.3, "damping": 0.7, "crowding": 0.5, "by jitter": 2},
+    "cases": {"growth error": 0.1, "by speed": 0.2, "by roughness": 0.3},
+    "deaths": {"growth error": 0.1, "by speed": 0.1, "by roughness": 0.2, "own trend": 0.3},
 }
 
 
-def examples() -> Iterator[tuple[str, str, float, pd.DataFrame, np.ndarray, np.ndarray]]:
-    """Group, place, population, the counts known, the weeks that followed, a rival's quantiles."""
-    hub = hub_data.ensemble()
-    scored = hub[[*hub.filter(regex="^q"), "observed"]].to_numpy()
-    scored, blank = dict(zip(hub.index, scored, strict=True)), np.full(24, np.nan)
-    mondays = pd.date_range("2021-03-08", hub_data.MONDAYS[-1], freq="7D")
-    for code in hub_data.halves()["tuning"]:
-        for date, known in hub_data.counts_as_of(code, mondays).items():
-            rows = [[scored.get((code, date, t, h), blank) for h in range(1, 5)] for t in TARGETS]
-            group = "hub" if date + hub_data.TWO_DAYS in hub_data.MONDAYS else "hub, spring"
-            size, table = hub_data.populations()[code], np.array(rows)
-            yield group, code, size, known.loc[:date], table[..., -1], table[..., :-1]
+class Example(NamedTuple):
+    """One place on one date. `followed` has a row of weekly counts for each target."""
+
+    period: str
+    place: str
+    population: float
+    known: pd.DataFrame
+    followed: np.ndarray
+
+
+def examples() -> Iterator[Example]:
+    """Three periods, which count alike: no single wave should set the constants."""
     for i, (place, data) in enumerate(epidemics()["large"].items()):
-        every_weekday = pd.date_range(end=SPRING[-1], periods=23, freq="17D") - pd.Timedelta(
-            days=i % 17
-        )
-        for date in SPRING if place in FIVE else every_weekday:
-            known, size = data.loc[:date], data.attrs["population"]
-            followed = data.loc[date:, list(TARGETS)].iloc[:29:7].diff().to_numpy()[1:].T
-            flat = np.array([*quantile_arrays(epi.flat_forecast(known, size)).values()])
-            yield "five" if place in FIVE else "world", place, size, known, followed, flat
+        # Eleven days apart, and staggered, so that every weekday is a last day.
+        dates = pd.date_range(end=SPRING[-1], periods=37, freq="11D") - pd.Timedelta(days=i % 11)
+        for date in dates:
+            totals = data.loc[date:, list(TARGETS)].iloc[: 7 * WEEKS + 1 : 7]
+            followed = totals.diff().to_numpy()[1:].T
+            period = f"world, {date.year}"
+            yield Example(period, place, data.attrs["population"], data.loc[:date], followed)
+
+    observed = hub_data.ensemble()["observed"].to_dict()
+    horizons = range(1, WEEKS + 1)
+    for code, population in hub_data.populations().items():
+        for date, known in hub_data.counts_as_of(code, hub_data.MONDAYS).items():
+            rows = [[observed.get((code, date, t, h), np.nan) for h in horizons] for t in TARGETS]
+            yield Example("Europe", code, population, known.loc[:date], np.array(rows))
 
 
 class Problem:
     """Every example as a row, and the loss of forecasts for all of them."""
 
     def __init__(self) -> None:
-        groups, places, sizes, known, followed, rivals = zip(*examples(), strict=True)
-        totals = [usable_totals(*pair, 4) for pair in zip(known, sizes, strict=True)]
-        self.cases, self.deaths = (
-            Recent(*map(np.array, zip(*(read_recent(row[t]) for row in totals), strict=True)))
-            for t in TARGETS
-        )
-        self.sizes, self.groups = np.array(sizes, float)[:, None], np.array(groups)
-        self.place, labels = pd.MultiIndex.from_arrays([groups, places]).factorize()
-        per_group = pd.Series([group for group, _ in labels])
-        self.weights = (per_group.map(SHARES) / per_group.map(per_group.value_counts())).to_numpy()
-        self.scored = np.array(followed) >= 0
-        self.followed, rivals = np.where(self.scored, followed, 0), np.nan_to_num(rivals)
-        self.rivals = [self.sums(rivals[:, i], i) for i in range(2)]
+        periods, places, populations, known, followed = zip(*examples(), strict=True)
+        totals = [usable_totals(*pair, WEEKS) for pair in zip(known, populations, strict=True)]
+        self.recent = {}
+        for target in TARGETS:
+            rows = [read_recent(row[target]) for row in totals]
+            self.recent[target] = Recent(*map(np.array, zip(*rows, strict=True)))
+        self.populations = np.array(populations, float)[:, None]
+        self.periods = np.array(periods)
+        self.place, labels = pd.MultiIndex.from_arrays([periods, places]).factorize()
+        self.period_of_place = labels.get_level_values(0)
+        self.followed = dict(zip(TARGETS, np.swapaxes(followed, 0, 1), strict=True))
 
-    def sums(self, values: np.ndarray, target: int) -> np.ndarray:
-        """Each place's summed WIS, of counts and of their logarithms."""
-        seen, found = self.followed[:, target, :, None], []
+    def loss(self, values: np.ndarray, target: str) -> float:
+        """The logarithm of each place's summed WIS, of counts and of logs, averaged by period.
+
+        Dividing by a baseline's WIS, as the reported scores do, would only add a constant.
+        """
+        scored = self.followed[target] >= 0
+        seen = np.where(scored, self.followed[target], 0)[..., None]
+        losses = []
         for errors in (seen - values, np.log1p(seen) - np.log1p(values)):
             wis = errors @ QUANTILES - np.minimum(errors, 0).sum(axis=-1)
-            found.append(np.bincount(self.place, (wis * self.scored[:, target]).sum(axis=1)))
-        return np.array(found)
+            by_place = pd.Series(np.bincount(self.place, (wis * scored).sum(axis=1)))
+            by_period = np.log(by_place[by_place > 0]).groupby(self.period_of_place[by_place > 0])
+            losses.append(by_period.mean().mean())
+        return float(np.mean(losses))
 
-    def loss(self, values: np.ndarray, target: int) -> float:
-        return float(np.log(self.sums(values, target) / self.rivals[target]).mean(0) @ self.weights)
+    def coverage(self, values: np.ndarray, target: str) -> float:
+        """The share of counts inside the 90% interval, averaged by period."""
+        inside = covered(values, self.followed[target], 0.9)
+        scored = self.followed[target] >= 0
+        rows = [self.periods == period for period in np.unique(self.periods)]
+        return float(np.mean([inside[row][scored[row]].mean() for row in rows]))
 
-    def coverage(self, values: np.ndarray, target: int) -> float:
-        inside, scored = covered(values, self.followed[:, target], 0.9), self.scored[:, target]
-        return sum(
-            share * inside[scored & (self.groups == group)[:, None]].mean()
-            for group, share in SHARES.items()
-        )
+    def tune(self, project: Callable, guess: dict[str, float], target: str) -> dict[str, float]:
+        """The constants with the least loss. The search is over factors on the guesses."""
 
-    def tune(self, project: Callable[[dict], Any], target: int) -> dict[str, float]:
-        guess = GUESSES[TARGETS[target]]
+        def constants(factors: np.ndarray) -> dict[str, float]:
+            return dict(zip(guess, factors * [*guess.values()], strict=True))
 
-        def values(factors: np.ndarray, width: float = 1) -> np.ndarray:
-            k = dict(zip(guess, factors * [*guess.values()], strict=True))
-            return projection.quantiles(project(k | {"width": width}))
+        def loss(factors: np.ndarray) -> float:
+            return self.loss(projection.quantiles(project(constants(factors))), target)
 
-        starts = np.random.default_rng(SEED).uniform(0.8, 1.2, (STARTS, len(guess)))
-        options = {"eps": 1e-4, "gtol": 2e-4, "maxiter": 40}
-        found = [
-            minimize(lambda x: self.loss(values(x), target), start, options=options)
-            for start in starts
-        ]
-        best = min(found, key=lambda result: result.fun).x
-        # The best score comes with intervals a little too narrow, so they are then calibrated.
-        width = min(
-            np.arange(80, 151) / 100,
-            key=lambda width: abs(self.coverage(values(best, width), target) - 0.9),
-        )
-        print(TARGETS[target], "loss from each start:", *(f"{f.fun:.4f}" for f in found))
-        tuned = dict(zip(guess, best * [*guess.values()], strict=True)) | {"width": width}
-        return {key: float(f"{value:.3g}") for key, value in tuned.items()}
+        starts = np.random.default_rng(SEED).uniform(0.8, 1.2, (SEARCHES, len(guess)))
+        found = [minimize(loss, start, options={"eps": 1e-4, "gtol": 2e-4}) for start in starts]
+        print(target, "loss from each start:", *(f"{result.fun:.4f}" for result in found))
+        best = min(found, key=lambda result: result.fun)
+        return {key: float(f"{value:.3g}") for key, value in constants(best.x).items()}
 
 
 def main() -> None:
-    p = Problem()
-    cases = p.tune(lambda k: projection.project_cases(p.cases, p.deaths, p.sizes, 4, k), 0)
-    path = projection.project_cases(p.cases, p.deaths, p.sizes, 4, cases)
-    deaths = p.tune(lambda k: projection.project_deaths(p.deaths, p.cases, path, p.sizes, k), 1)
-    text = json.dumps({"cases": cases, "deaths": deaths}, indent=2)
+    problem = Problem()
+    cases, deaths = problem.recent["cases"], problem.recent["deaths"]
+
+    def project_cases(k: dict[str, float]) -> projection.Projection:
+        return projection.damped_trend(cases, problem.populations, WEEKS, {"width": 1} | k)
+
+    for_cases = problem.tune(project_cases, GUESSES["both"] | GUESSES["cases"], "cases")
+    both = {key: for_cases.pop(key) for key in GUESSES["both"]}
+    cases_ahead = project_cases(both | for_cases)
+
+    def project_deaths(k: dict[str, float]) -> projection.Projection:
+        k = {"width": 1} | both | k
+        return projection.following_cases(deaths, cases, cases_ahead, problem.populations, k)
+
+    for_deaths = problem.tune(project_deaths, GUESSES["deaths"], "deaths")
+    paths = {"cases": cases_ahead, "deaths": project_deaths(for_deaths)}
+
+    def miss(width: float) -> float:
+        wider = {t: path._replace(spread=width * path.spread) for t, path in paths.items()}
+        shares = [problem.coverage(projection.quantiles(path), t) for t, path in wider.items()]
+        return abs(np.mean(shares) - 0.9)
+
+    # The best score comes with intervals a little too narrow, so they are then calibrated.
+    both["width"] = min(np.arange(80, 151) / 100, key=miss)
+    text = json.dumps({"both": both, "cases": for_cases, "deaths": for_deaths}, indent=2)
     write_text(projection.CONSTANTS_FILE, text + "\n")
     print(text)
 

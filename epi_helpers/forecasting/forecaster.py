@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from .projection import constants, project_cases, project_deaths, quantiles
+from .projection import constants, damped_trend, following_cases, quantiles
 from .quantiles import quantile_table
 from .recent_counts import read_recent
 from .totals import usable_totals
@@ -49,12 +49,14 @@ def forecast(
     if not isinstance(seed, Integral) or seed < 0:
         raise DataError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     recent = {target: read_recent(column) for target, column in totals.items()}
-    # Deaths without cases are carried on as cases would be.
-    leading, deaths = recent.get("cases") or recent["deaths"], recent.get("deaths")
     size = np.array([float(population)])
-    paths = [project_cases(leading, deaths, size, weeks, constants()["cases"])]
-    if deaths and deaths is not leading:
-        paths.append(project_deaths(deaths, leading, paths[0], size, constants()["deaths"]))
-    table = quantile_table({t: quantiles(p).round() for t, p in zip(recent, paths, strict=True)})
+    # Deaths without cases are carried on as cases would be.
+    first = "cases" if "cases" in recent else "deaths"
+    paths = {first: damped_trend(recent[first], size, weeks, constants("cases"))}
+    if first == "cases" and "deaths" in recent:
+        paths["deaths"] = following_cases(
+            recent["deaths"], recent["cases"], paths["cases"], size, constants("deaths")
+        )
+    table = quantile_table({target: quantiles(path).round() for target, path in paths.items()})
     table.attrs["simulated"] = bool(counts.attrs.get("simulated"))
     return table

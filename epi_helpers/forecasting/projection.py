@@ -1,7 +1,13 @@
-"""Carrying recent weeks on, in logarithms: a centre and a spread for each week ahead.
+"""Carrying recent weeks on by a damped trend in their logarithms.
 
+1. Estimate today's level and growth. The noisier the counts, the more weeks they are taken over.
+2. Each week ahead keeps a share of the growth, less a brake if many people are being infected.
+3. Deaths also follow the cases of the weeks before.
+4. The spread grows with the horizon, and with the errors that this place has caused before.
+
+Nothing pushes a forecast up: cases that have been level or falling are never expected to rise.
 Every array may have rows, one for each place and date. That is how `benchmarks/tune_forecast.py`
-tunes the constants, `k`, on this very code. docs/forecasts.md says what each of them does.
+tunes the constants on this very code. docs/forecasts.md says what each of them does.
 """
 
 import json
@@ -12,118 +18,112 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .quantiles import QUANTILES
 from .recent_counts import OFFSET, Recent
 
+Constants = Mapping[str, float]
 CONSTANTS_FILE = Path(__file__).with_name("constants.json")
-#: Degrees of freedom of the errors' Student's t.
-TAILS = 4
-#: The share of a week's deaths that follows the cases of that week, and of 1 to 5 weeks before.
-DELAYS = np.array([3, 4, 4, 4, 3, 2]) / 20
-#: The most that roughness and jitter are taken to be, so that a wild series stays in bounds.
-ROUGHEST, MOST_JITTER = 0.6, 0.3
+#: Of the errors' Student's t. Few degrees of freedom give heavy tails, for sudden turns.
+DEGREES_OF_FREEDOM = 4
+#: A week's deaths come from the cases of this many weeks, its own included.
+WEEKS_TO_DEATH = 4
+#: The case fatality ratio is that of this many last weeks.
+RECENT_WEEKS = 2
 
 
 class Projection(NamedTuple):
-    """By week ahead: the logarithm's median, its scale below and above, and the most possible."""
+    """By week ahead, the median and the scale of the logarithm; and the largest possible count."""
 
     centre: np.ndarray
-    below: np.ndarray
-    above: np.ndarray
+    spread: np.ndarray
     ceiling: np.ndarray
 
 
 @cache
-def constants() -> dict[str, dict[str, float]]:
-    return json.loads(CONSTANTS_FILE.read_text("utf-8"))
+def constants(target: str) -> Constants:
+    """The tuned constants for "cases" or "deaths"."""
+    tuned = json.loads(CONSTANTS_FILE.read_text("utf-8"))
+    return tuned["both"] | tuned[target]
 
 
 def quantiles(path: Projection) -> np.ndarray:
     """The counts at QUANTILES, shaped (..., weeks, 23)."""
-    steps = scipy.special.stdtrit(TAILS, QUANTILES)
-    steps = steps * np.where(steps < 0, path.below[..., None], path.above[..., None])
-    logs = np.minimum(path.centre[..., None] + steps, np.log(path.ceiling + OFFSET)[..., None])
+    errors = path.spread[..., None] * scipy.special.stdtrit(DEGREES_OF_FREEDOM, QUANTILES)
+    highest = np.log(path.ceiling[..., None] + OFFSET)
+    logs = np.minimum(path.centre[..., None] + errors, highest)
     return np.maximum(np.exp(logs) - OFFSET, 0)
 
 
-def project_cases(
-    cases: Recent, deaths: Recent | None, population: np.ndarray, weeks: int, k: Mapping[str, float]
-) -> Projection:
-    """Between keeping today's growth and holding a plateau, with brakes on a large wave."""
-    logs = cases.logs
-    trust = 1 / (1 + _noise(cases, k) + k["few"] ** 2 / np.exp(_mean(logs[..., :2])))
-    weekly = logs[..., :1] - logs[..., 1:2]
-    monthly = (_mean(logs[..., :2]) - _mean(logs[..., 2:4])) / 2
-    speed = np.tanh(weekly + k["latest"] * trust**2 * (cases.latest - weekly))
-    growth = trust * speed + (1 - trust) * monthly / 2
-    level = start = trust * logs[..., :1] + (1 - trust) * _mean(logs[..., :3])
-    left = ceiling = np.maximum(population - cases.counted, 1)
+def damped_trend(series: Recent, population: np.ndarray, weeks: int, k: Constants) -> Projection:
+    """One series, carried on from its own past alone."""
+    logs = series.logs
+    # Signal over signal plus noise, as in a Kalman filter: near 1 for large and regular counts.
+    signal = k["signal"] ** 2
+    weight = signal / (signal + _noise(series, _mean(logs[..., :2]), k))
+    # tanh leaves ordinary growth as it is, and holds a wild one under a factor of e a week.
+    growth = weight * np.tanh(series.latest) + (1 - weight) * np.tanh(_monthly_growth(series))
+    level = weight * logs[..., :1] + (1 - weight) * _mean(logs[..., :3])
+
+    ceiling = np.maximum(population - series.counted, 1)
+    uncounted = ceiling
     levels = []
     for _ in range(weeks):
-        size = np.exp(level)
-        push = -k["crowding"] * np.sqrt(size / population) - k["return"] * (level - _mean(logs))
-        if deaths:
-            # People ease off while few are dying, and take care when many are.
-            toll = _toll(deaths, population) * np.exp((level - start) / 4)
-            push = push + k["easing"] * (1 - OFFSET / size) - k["caution"] * toll
-        growth = growth * np.where(growth > 0, k["rise kept"], k["fall kept"]) + push
+        brake = k["crowding"] * np.sqrt(np.exp(level) / population)
+        growth = k["damping"] * growth - brake
+        exposures = np.maximum(np.exp(level + growth) - OFFSET, 0)
         # Nobody is counted twice, which is what ends an outbreak in a school.
-        wanted = np.maximum(size * np.exp(growth) - OFFSET, 0)
-        new = -left * np.expm1(-wanted / left)
-        level, left = np.log(new + OFFSET), np.maximum(left - new, 1)
+        new = -uncounted * np.expm1(-exposures / uncounted)
+        uncounted = np.maximum(uncounted - new, 1)
+        level = np.log(new + OFFSET)
         levels.append(level)
-    centre, ahead = np.concatenate(levels, axis=-1), np.arange(1, weeks + 1) + cases.late
-    drift = (_unrest(cases, k) + (k["by speed"] * speed) ** 2) * ahead**2
-    spread = k["width"] * np.sqrt(drift + _scatter(cases, centre, k))
-    return Projection(centre, spread, k["upper side"] * spread, ceiling)
+    centre = np.concatenate(levels, axis=-1)
+    return Projection(centre, _spread(series, centre, k), ceiling)
 
 
-def project_deaths(
-    deaths: Recent, cases: Recent, path: Projection, population: np.ndarray, k: Mapping[str, float]
+def following_cases(
+    deaths: Recent, cases: Recent, cases_ahead: Projection, population: np.ndarray, k: Constants
 ) -> Projection:
-    """Deaths follow the cases of the weeks before, in the ratio that they lately have."""
-    weeks = path.centre.shape[-1]
-    both = np.concatenate([path.centre[..., ::-1], cases.logs], axis=-1)  # newest first
-    windows = np.lib.stride_tricks.sliding_window_view(both, len(DELAYS), axis=-1)
-    due = k["elasticity"] * (windows @ DELAYS)
-    coming, past = due[..., weeks - 1 :: -1], due[..., weeks:]
-    logs = deaths.logs[..., : past.shape[-1]]
-    # The noisier the deaths, the more weeks their ratio to cases is taken over.
-    trust = 1 / (1 + np.sqrt(_noise(deaths, k)))
-    weights = (1 - trust) ** np.arange(past.shape[-1])
-    ratio = np.log(_mean(weights * np.exp(logs)) / _mean(weights * np.exp(past)))
-    gap = logs - past
-    trend = k["ratio's trend"] * trust * np.tanh(gap[..., :1] - gap[..., 2:3])
-    ahead = np.arange(1, weeks + 1)
-    centre = ratio + coming + (trend - k["caution"] * _toll(deaths, population)) * ahead
-    drift = _unrest(deaths, k) * (ahead + deaths.late) ** 1.25
-    drift = drift + (k["by cases"] * path.below * np.minimum(ahead / 4, 1)) ** 2
-    spread = k["width"] * np.sqrt(drift + _scatter(deaths, centre, k))
-    return Projection(centre, spread, spread, population)
+    """Deaths, between their own trend and what the cases of the weeks before would give."""
+    weeks = cases_ahead.centre.shape[-1]
+    newest_first = np.exp(np.concatenate([cases_ahead.centre[..., ::-1], cases.logs], axis=-1))
+    at_risk = sliding_window_view(newest_first, WEEKS_TO_DEATH, axis=-1).mean(axis=-1)
+    at_risk_ahead = at_risk[..., :weeks][..., ::-1]
+    at_risk_lately = _mean(at_risk[..., weeks : weeks + RECENT_WEEKS])
+    fatality = _mean(np.exp(deaths.logs[..., :RECENT_WEEKS])) / at_risk_lately
+    from_cases = np.log(fatality * at_risk_ahead)
+
+    # Deaths are few, so their own trend is read from the last month and not from the last days.
+    smoothed = deaths._replace(latest=_monthly_growth(deaths))
+    from_trend = damped_trend(smoothed, population, weeks, k).centre
+    centre = k["own trend"] * from_trend + (1 - k["own trend"]) * from_cases
+    return Projection(centre, _spread(deaths, centre, k), population)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
     return values.mean(axis=-1, keepdims=True)
 
 
-def _toll(deaths: Recent, population: np.ndarray) -> np.ndarray:
-    """The square root of weekly deaths per 10,000 people, over the last fortnight."""
-    return np.sqrt(1e4 * np.maximum(_mean(np.exp(deaths.logs[..., :2])) - OFFSET, 0) / population)
+def _monthly_growth(series: Recent) -> np.ndarray:
+    """Growth a week, from the last fortnight and the one before."""
+    return (_mean(series.logs[..., :2]) - _mean(series.logs[..., 2:4])) / 2
 
 
-def _noise(series: Recent, k: Mapping[str, float]) -> np.ndarray:
-    """How little the last week alone can be trusted, from 0 upwards."""
-    return (k["erratic"] * series.jitter) ** 2 + series.roughness**2
+def _noise(series: Recent, logs: np.ndarray, k: Constants) -> np.ndarray:
+    """The variance in the logarithm of one week's count: of erratic reporting, and Poisson's."""
+    count = np.maximum(np.exp(logs) - OFFSET, 1)
+    poisson = count / (count + OFFSET) ** 2  # by the delta method, for log(count + OFFSET)
+    return (k["by jitter"] * series.jitter) ** 2 + poisson
 
 
-def _unrest(series: Recent, k: Mapping[str, float]) -> np.ndarray:
-    """The variance of a week's change of course, learnt from the series' own past errors."""
-    roughness = ROUGHEST * np.tanh(series.roughness / ROUGHEST)
-    return k["unrest"] ** 2 + (k["by roughness"] * roughness) ** 2
-
-
-def _scatter(series: Recent, centre: np.ndarray, k: Mapping[str, float]) -> np.ndarray:
-    """The variance that reporting and small numbers add to any one week."""
-    jitter = MOST_JITTER * np.tanh(series.jitter / MOST_JITTER)
-    return (k["by jitter"] * jitter) ** 2 + np.exp(-np.maximum(centre, 0)) / 2
+def _spread(series: Recent, centre: np.ndarray, k: Constants) -> np.ndarray:
+    """An error in the growth adds up week by week, while each week has its own noise."""
+    weeks_ahead = np.arange(1, centre.shape[-1] + 1) + series.late
+    # Fast growth is less certain than slow, and so is that of a series that has often turned.
+    growth_variance = (
+        k["growth error"] ** 2
+        + (k["by speed"] * np.tanh(series.latest)) ** 2
+        + (k["by roughness"] * series.roughness) ** 2
+    )
+    return k["width"] * np.sqrt(growth_variance * weeks_ahead**2 + _noise(series, centre, k))

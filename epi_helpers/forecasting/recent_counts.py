@@ -14,6 +14,9 @@ PAST = 16
 OFFSET = 3.0
 #: The days in which a weight halves: of a day's count in `latest`, and of a past error.
 FRESH, MEMORY = 1.5, 21
+#: Roughness and jitter: as assumed for a series too short to tell, and the most that is believed.
+USUAL_ROUGHNESS, MOST_ROUGHNESS = 0.3, 0.6
+USUAL_JITTER, MOST_JITTER = 0.03, 0.3
 
 
 class Recent(NamedTuple):
@@ -47,8 +50,8 @@ def read_recent(totals: np.ndarray) -> Recent:
     late = int((~np.isnan(totals[::-1])).argmax())
     numbers = (
         np.log(now / before),
-        _past_error(by_day[late : late + 70], 7, usual=0.3),
-        _past_error(by_day[late : late + 44], 1, usual=0.03),
+        min(_past_error(by_day[late:], 7, USUAL_ROUGHNESS), MOST_ROUGHNESS),
+        min(_past_error(by_day[late:], 1, USUAL_JITTER), MOST_JITTER),
         late / 7,
         new.sum(),
     )

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import epi_helpers as epi
+from epi_helpers.forecasting.projection import constants
 from epi_helpers.forecasting.recent_counts import read_recent
 from epi_helpers.forecasting.scores import bias, covered
 
@@ -173,24 +174,42 @@ def test_a_steady_trend_is_followed_and_damped(rate):
         assert (level(table, 0.05, target) < truth).all()
         assert (level(table, 0.95, target) > truth).all()
         if rate:
-            assert min(last, truth[2]) < level(table, 0.5, target)[2] < max(last, truth[2])
+            assert min(last, truth[-1]) < level(table, 0.5, target)[-1] < max(last, truth[-1])
     assert (np.diff(level(table, 0.95) / level(table, 0.05)) > 0).all()
 
 
-def test_cases_are_expected_to_rise_where_few_die_and_to_fall_where_many_do():
-    few, many = (
-        level(epi.forecast(totals(cases=np.full(141, 2000), deaths=np.full(141, daily)), N))
-        for daily in (2, 1000)
-    )
-    assert (many < 14_000).all() and (few > 14_000).all()
-    assert level(epi.forecast(totals(cases=np.full(141, 2000)), N)) == pytest.approx(14e3, rel=0.1)
+@given(st.floats(-0.1, 0), st.floats(1, 1e5), st.floats(0, 0.1), st.sampled_from([1, 7]))
+def test_counts_that_are_level_or_falling_are_never_expected_to_rise(rate, today, fatality, days):
+    new = today * np.exp(rate * np.maximum(DAYS - 140, -42))
+    data = totals(cases=new, deaths=fatality * new).iloc[::days]
+    medians = level(epi.forecast(data, 1e9, 8))
+    assert (np.diff(medians) <= 0).all() and medians[0] <= new[-14:-7].sum() + 0.5
+
+
+def test_cases_are_forecast_alike_however_many_die():
+    cases = epidemic(-0.03)[["cases"]]
+    alone = level(epi.forecast(cases, N)).tolist()
+    for fatality in (0, 0.001, 0.2):
+        assert (
+            level(epi.forecast(cases.assign(deaths=fatality * cases["cases"]), N)).tolist() == alone
+        )
+
+
+def test_large_regular_counts_follow_the_damped_trends_closed_form():
+    """Growth g adds g (φ + ... + φ^h) in h weeks. The population is too large to brake it."""
+    new = 1e3 * np.exp(-0.02 * (DAYS - 140))
+    damping = constants("cases")["damping"]
+    added = -0.14 * damping * (1 - damping ** np.arange(1, 5)) / (1 - damping)
+    found = level(epi.forecast(totals(cases=new), 1e12))
+    assert found == pytest.approx(new[-7:].sum() * np.exp(added), rel=0.005)
 
 
 def test_deaths_rise_after_cases_do_though_they_have_been_level():
     cases = 2000 * np.exp(0.08 * np.maximum(DAYS - 126, 0))
     table = epi.forecast(totals(cases=cases, deaths=np.full(len(DAYS), 40)), N)
     deaths = level(table, 0.5, "deaths")
-    assert (np.diff([280, *deaths]) > 0).all() and deaths[-1] > 2 * 280
+    assert (np.diff([280, *deaths]) > 0).all()
+    assert level(table, 0.5, "deaths")[2] > 2 * 280
 
 
 def test_a_forecast_repeats_and_leaves_its_input_alone():
