@@ -9,7 +9,6 @@ from ..cautions import require_memory
 from ..errors import ModelError
 from ..model.declaration import Declaration
 from ..model.values import Values
-from .cache import call_compiled
 from .fallback import SlowRun
 from .inputs import contact_array, kept_states
 from .lanes import LANES, aligned_zeros
@@ -61,8 +60,7 @@ class Batch:
         layout = (program.state_rows, program.clock_rows, program.watched, program.floors)
         delays = (program.delay_rows, np.empty(self.past_shape)) if model.delays else (None, None)
         settings = (TOLERANCE, self.budget, model.discrete, BURST if self.may_be_stiff else np.inf)
-        call_compiled(
-            integrate,
+        integrate(
             *(program.series.address, work, spare, (*layout, self.changes)),
             *(program.switch_rows, program.pulse_rows, *delays, self.contacts, inputs),
             *(self.rows, self.times, settings, self.out[runs.start : runs.stop], solved),
@@ -78,8 +76,7 @@ class Batch:
         if self.may_be_stiff:
             size, none = len(program.state_rows), program.state_rows[:0]
             switches = none if program.switch_rows is None else program.switch_rows
-            call_compiled(
-                integrate_stiff,
+            integrate_stiff(
                 *(program.series.address, program.new_work()[0], aligned_zeros(size * (size + 2))),
                 (program.state_rows, program.clock_rows, switches, changes),
                 *(program.pulse_rows or (none, none), self.contacts, inputs),

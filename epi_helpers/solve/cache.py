@@ -13,13 +13,13 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from numba.core.caching import FunctionCache
 
 from ..environment import cache_folder, write_text
 from .lanes import SERIES
 
 #: numba notices an edit only to a function's own file, not to the code that it inlines.
 LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "event_steps.py")
-_COMPILED: set[tuple[Any, ...]] = set()
 
 
 @cache
@@ -32,41 +32,50 @@ def _folder() -> Path:
     return folder if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="epi-"))
 
 
+class _SharedCache(FunctionCache):
+    """numba's cache of one function, made safe for several processes and against damage.
+
+    numba's index of cached files has no lock. Ours is held only while a file is read or written,
+    so no kernel ever waits for another to compile or to solve.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with FileLock(_folder() / "index.lock"):
+            try:
+                return super().load_overload(sig, target_context)
+            except Exception:  # a damaged file can fail in any way
+                self.flush()  # with an empty index, the function is compiled and saved again
+                return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with FileLock(_folder() / "index.lock"):
+            super().save_overload(sig, data)
+
+
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """numba's `njit`, cached in that folder."""
 
     def decorate(function: Callable[..., Any]) -> Any:
+        compiled = numba.njit(error_model="numpy", **options)(function)
+        # A cache reads this setting once, when it is made. The user's own code keeps theirs.
         config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
+        users_folder = config.CACHE_DIR
+        config.CACHE_DIR = str(_folder())
         try:
-            return numba.njit(cache=True, error_model="numpy", **options)(function)
+            compiled._cache = _SharedCache(function)  # what cache=True does, with our class
         finally:
-            config.CACHE_DIR = before
+            config.CACHE_DIR = users_folder
+        return compiled
 
     return decorate
-
-
-def exclusively(label: str, action: Callable[[], Any]) -> Any:
-    """Run `action` while no other process does: numba's index of cached files has no lock."""
-    with FileLock(_folder() / f"{label}.lock"):
-        return action()
-
-
-def call_compiled(solver: Callable[..., None], *arguments: Any) -> None:
-    """Call compiled code. The first call of each kind compiles it, so it takes a lock."""
-    kind = (solver, *[argument is None for argument in arguments])
-    if kind in _COMPILED:
-        solver(*arguments)
-    else:
-        exclusively("stepper", lambda: solver(*arguments))
-        _COMPILED.add(kind)
 
 
 @cache
 def compile_series(source: str, signature: Any = SERIES) -> Any:
     """The generated function as machine code. Its `address` is what the stepper calls."""
     label = "model_" + hashlib.sha256(source.encode()).hexdigest()[:20]
-    return exclusively(label, lambda: _load(label, source, signature))
+    with FileLock(_folder() / f"{label}.lock"):
+        return _load(label, source, signature)
 
 
 def _load(label: str, source: str, signature: Any) -> Any:

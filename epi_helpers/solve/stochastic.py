@@ -13,7 +13,7 @@ from ..model.declaration import Declaration, Event
 from ..model.expression import names
 from ..model.schedules import is_pulse
 from ..model.values import Values
-from .cache import call_compiled, compile_series
+from .cache import compile_series
 from .event_code import EventCode
 from .event_steps import BAD_RATE, OVERDRAWN, EventError, System, run_by_chance
 from .inputs import (
@@ -95,19 +95,16 @@ def stochastic_runs(
 
     def run_chunk(chunk: range) -> None:
         try:
-            call_compiled(
-                run_by_chance,
-                *(
-                    system._replace(w=work.copy(), draws=system.draws.copy()),
-                    np.random.default_rng([seed, chunk.start]),
-                ),
-                *(
-                    table.rows(chunk, patches),
-                    changes,
-                    pulses,
-                    (float(tolerance), least, model.discrete),
-                ),
-                *(kept, times, out[chunk.start : chunk.stop]),
+            run_by_chance(
+                system._replace(w=work.copy(), draws=system.draws.copy()),
+                np.random.default_rng([seed, chunk.start]),
+                table.rows(chunk, patches),
+                changes,
+                pulses,
+                (float(tolerance), least, model.discrete),
+                kept,
+                times,
+                out[chunk.start : chunk.stop],
             )
         except EventError as error:
             kind, event, day = error.args

@@ -332,6 +332,30 @@ def test_parallel_kernels_share_the_cache_and_survive_damage(tmp_path):
     assert launch().communicate()[0] == "0.25\n" and compiled.stat().st_mtime_ns == written
     compiled.write_bytes(b"damaged")
     assert launch().communicate()[0] == "0.25\n"
+    indexes = list(tmp_path.rglob("*.nbi"))
+    for index in indexes:
+        index.write_bytes(b"")
+    assert launch().communicate()[0] == "0.25\n"
+    assert len(indexes) > 2 and next(tmp_path.rglob("*.integrate-*.nbi")).stat().st_size > 0
+
+
+@pytest.mark.slow
+def test_a_kernel_solves_while_another_is_in_its_first_long_run():
+    """The other run would take hours, so this ends only if nothing waits for it."""
+    head = "import epi_helpers as e; m = e.Model(flows={'-> X': 'k', 'X ->': 'X'});"
+    endless = "print(flush=True); m.stochastic({'k': 1e9}, {}, 1000, 1, method='exact')"
+    quick = "print(round(m.simulate({'k': 1}, {}, 50).X[50]))"
+    subprocess.run([sys.executable, "-c", head + "m.stochastic({'k': 1}, {}, 1)"], check=True)
+    with subprocess.Popen([sys.executable, "-c", head + endless], stdout=subprocess.PIPE) as other:
+        try:
+            other.stdout.readline()
+            assert (
+                subprocess.check_output([sys.executable, "-c", head + quick], timeout=300).strip()
+                == b"1"
+            )
+            assert other.poll() is None
+        finally:
+            other.kill()
 
 
 some_days = st.lists(st.integers(-3, 12), min_size=1, max_size=4, unique=True).map(sorted)
