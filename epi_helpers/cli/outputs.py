@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from copy import deepcopy
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,11 @@ def simulated_file(notebook: Path) -> Path | None:
 
 
 def save_simulated(path: Path, notebook: Any) -> None:
-    cells = [as_text(cell.outputs) for cell in notebook.cells if cell.cell_type == "code"]
+    from nbval.plugin import coalesce_streams
+
+    # nbval merges all that a cell prints before it compares, so the text is saved that way.
+    code = [cell for cell in deepcopy(notebook).cells if cell.cell_type == "code"]
+    cells = [as_text(coalesce_streams(cell.outputs)) for cell in code]
     body = "".join(MARK.format(i) + text for i, text in enumerate(cells) if text)
     if file := simulated_file(path):
         write_text(file, f"{HEADING}{body}\n")

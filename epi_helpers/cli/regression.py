@@ -19,7 +19,7 @@ def pytest_collection_modifyitems(items: list[Any]) -> None:
     saved = {path: read_simulated(path) for path in {item.path for item in cells}}
     for item in cells:
         if not environment.simulated():
-            text, verdict = as_text(item.cell.outputs), "compared with those on the real data"
+            text, verdict = None, "compared with those on the real data"
             if item.cell.execution_count is None:
                 verdict = "NOT compared, as none are saved"
         elif (texts := saved[item.path]) is not None:
@@ -32,7 +32,9 @@ def pytest_collection_modifyitems(items: list[Any]) -> None:
         item.user_properties.append((COMPARED, verdict))
 
 
-def _compare(item: Any, saved: str, outputs: Any, _: Any) -> bool:
+def _compare(item: Any, simulated: str | None, outputs: Any, in_notebook: Any) -> bool:
+    """nbval gives the fresh outputs and the notebook's own, each with its printed text merged."""
+    saved = as_text(in_notebook) if simulated is None else simulated
     fresh = as_text(outputs)
     flips = flipped_digits(saved, fresh)
     item.user_properties += [(FLIPPED, f"{item.nodeid}: {flip}") for flip in flips or ()]

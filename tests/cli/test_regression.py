@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from nbformat import v4
 
-from epi_helpers.cli.outputs import as_text, flipped_digits
+from epi_helpers.cli import regression, running
+from epi_helpers.cli.outputs import as_text, flipped_digits, save_simulated
 from epi_helpers.text import rounded
 
 ROOT = Path(__file__).parents[2]
@@ -71,3 +73,24 @@ def test_the_compiled_stepper_follows_an_edit_to_the_code_that_it_inlines(tmp_pa
 def test_a_warning_counts_wherever_it_arrives():
     printed, warned = {"name": "stdout", "text": "3 cases"}, {"name": "stderr", "text": "Careful"}
     assert as_text([printed, warned]) == as_text([warned, printed]) == "3 cases\nCareful"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("data", ["real", "simulated"])
+@pytest.mark.parametrize(("last", "status"), [("deaths", 0), ("births", 1)])
+def test_a_cell_that_prints_displays_and_prints(tmp_path, monkeypatch, data, last, status):
+    outputs = [
+        v4.new_output("stream", name="stdout", text="cases\n"),
+        v4.new_output("display_data", {"text/plain": "5"}),
+        v4.new_output("stream", name="stdout", text="deaths\n"),
+    ]
+    source = f'print("cases", flush=True); display(5); print("{last}")'
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(source, execution_count=1, outputs=outputs)])
+    path = tmp_path / "notebooks/mine.ipynb"
+    (tmp_path / "data/simulated").mkdir(parents=True)
+    running.write(notebook, path)
+    save_simulated(path, notebook)
+    monkeypatch.setenv("EPI_DATA", data)
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", path]
+    result = subprocess.run([*command, "-p", regression.__name__], capture_output=True)
+    assert result.returncode == status and b"were compared" in result.stdout
