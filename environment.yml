@@ -21,6 +21,7 @@ dependencies:
   - requests>=2.32
   - salib>=1.5.2
   - scipy>=1.15
+  - seaborn>=0.13.2
   - sympy>=1.13
   - tqdm>=4.66
   - hypothesis>=6.100

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 from .environment import tainted
 
 SIMULATED = "Simulated stand-in data, not real counts"
+#: The languages in which the names of places and months are understood.
+LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 SPECIAL = re.compile(r"[\\`*{}\[\]<>#|$!~&]|_(?![^\W_])|(?<![^\W_])_|:(?=//)|(?<=www)\.|@")
 #: What could start markup. `literal` has none of it left, so its text passes unchanged.
 LIVE = re.compile(r"[\\`*<|$~@]|_(?![^\W_])|(?<![^\W_])_|\](?=[(\[{])|:(?=//)|(?<=www)\.")
@@ -44,6 +47,12 @@ def rounded(value: Any, digits: int = 3) -> str:
 def literal(text: object) -> str:
     """Text that Markdown shows exactly as it is, whatever it holds."""
     return _escaped(SPECIAL, " ".join(str(text).split()))
+
+
+def squash(text: object) -> str:
+    """Lower-case letters and digits only, without accents."""
+    spelt = re.sub(r"\bst\.", "saint", str(text).casefold().replace("&", "and"))
+    return "".join(c for c in unicodedata.normalize("NFKD", spelt) if c.isalnum())
 
 
 def code(text: object) -> str:

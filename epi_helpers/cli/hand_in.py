@@ -10,10 +10,9 @@ import nbformat
 from .. import environment
 from ..data.loading import load
 from ..data.outbreak import outbreak
-from ..data.places import squash
 from ..data.reader import read_counts
 from ..errors import DataError
-from ..text import literal
+from ..text import literal, squash
 
 TEMPLATE = "hand_in_template.ipynb"
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dates import date_parts
 from ..errors import DataError
-from .cells import date_parts, is_number
+from ..text import squash
+from .cells import is_number
 from .options import Log, Options, offer
-from .places import country_code, one_slip_apart, squash
+from .places import country_code, one_slip_apart
 from .selection import TOTAL
 from .sheet import Long
 

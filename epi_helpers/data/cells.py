@@ -2,15 +2,13 @@
 
 import datetime
 import re
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..dates import DateParts
 from ..errors import DataError
 from .options import offer
-from .places import LANGUAGES, squash
 
 MISSING = {
     "",
@@ -28,61 +26,6 @@ MISSING = {
     "s/d",
 }
 MISSING |= {"-", "--", "–", "—", ".", "..", "...", "?"}
-CLOCK = re.compile(
-    r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?"
-)
-
-
-class DateParts(NamedTuple):
-    """If not `settled`, `day` is only the first number and `month` the second."""
-
-    year: int
-    month: int
-    day: int
-    settled: bool = True
-
-
-@cache
-def _calendar() -> tuple[dict[str, int], set[str]]:
-    """Month names with their numbers, and the other words that a date may hold."""
-    from babel import Locale
-
-    months, others = {"sept": 9, "mrz": 3, "maerz": 3, "setiembre": 9}, {"de", "del", "of", "feira"}
-    others |= {"st", "nd", "rd", "th", "º"}
-    for locale in map(Locale.parse, LANGUAGES):
-        for width in ("wide", "abbreviated"):
-            months |= {squash(name): n for n, name in locale.months["format"][width].items()}
-            others |= {squash(name.split("-")[0]) for name in locale.days["format"][width].values()}
-    return months, others
-
-
-def date_parts(cell: str, serial: bool = True) -> DateParts | None:
-    """The numbers in a date, or None if the text is no date. `serial` allows a plain number."""
-    text = CLOCK.sub("", " ".join(cell[:80].lower().split())).strip(" '\"")
-    if serial and re.fullmatch(r"[345]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
-        date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text[:5]))
-        return DateParts(date.year, date.month, date.day)
-    if re.fullmatch(r"(19|20)\d{6}", text):
-        return DateParts(int(text[:4]), int(text[4:6]), int(text[6:]))
-    numbers = re.findall(r"\d+", text)
-    words = [squash(word) for word in re.findall(r"[^\W\dº]+", text)]
-    if words and len(numbers) == 2:
-        months, others = _calendar()
-        named = [months[word] for word in words if word in months]
-        if not named or not set(words) <= months.keys() | others:
-            return None
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return DateParts(_year(year), named[-1], int(day)) if len(year) in (2, 4) else None
-    if len(numbers) != 3 or (words and not set(words) <= _calendar()[1]):
-        return None
-    first, second, last = numbers
-    if len(first) == 4:
-        return DateParts(int(first), int(second), int(last))
-    return DateParts(_year(last), int(second), int(first), False) if len(last) in (2, 4) else None
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
 
 
 def read_dates(

@@ -7,7 +7,7 @@ Headings are squashed to plain letters. One counts only if every word in it is k
 import re
 from functools import lru_cache
 
-from .places import squash
+from ..text import squash
 
 #: In order of precedence: "confirmed deaths" are deaths.
 MEASURES = {

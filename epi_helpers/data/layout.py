@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable
 
+from ..dates import date_parts
 from ..errors import DataError, nearest
-from .cells import MISSING, date_parts, is_number
+from .cells import MISSING, is_number
 from .headers import (
     DATES,
     LEVELS,

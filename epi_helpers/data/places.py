@@ -1,14 +1,12 @@
 """Matching the name of a place, across case, accents, ISO codes and five languages."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import cache
 
 from ..errors import DataError
+from ..text import LANGUAGES, squash
 
-LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 #: Spellings in public data files, and everyday ones, that the Unicode CLDR does not have.
 OTHER_NAMES = {
     "BN": "Brunei Darussalam",
@@ -57,12 +55,6 @@ REGIONS_IN_ENGLISH = {
     "bolzano": "pabolzano",
     "trento": "patrento",
 }
-
-
-def squash(text: object) -> str:
-    """Lower-case letters and digits only, without accents."""
-    spelt = re.sub(r"\bst\.", "saint", str(text).casefold().replace("&", "and"))
-    return "".join(c for c in unicodedata.normalize("NFKD", spelt) if c.isalnum())
 
 
 @cache

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
+from ..dates import date_parts
 from ..errors import DataError
-from .cells import date_parts, is_number
+from ..text import squash
+from .cells import is_number
 from .layout import Layout
 from .options import Log, Options, offer
-from .places import country_code, find, in_brazil, listing, one_slip_apart, squash, unknown_place
+from .places import country_code, find, in_brazil, listing, one_slip_apart, unknown_place
 
 TOTAL = {"total", "totale", "totals", "gesamt", "insgesamt", "all", "todos", "national", "nacional"}
 TOTAL |= {"nazionale", "bundesgebiet", "summe", "sum", "totalgeral", "grandtotal", "both", "ambos"}

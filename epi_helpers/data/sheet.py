@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..text import squash
 from .cells import MISSING, is_number, read_numbers
 from .headers import MEASURES, best_labels, is_rate, measure_in, measure_of
 from .layout import BEST_RANK, Layout, not_counts, rank
 from .options import Log, Options, offer
-from .places import squash
 from .rows import Rows, read_rows
 from .selection import TOTAL, choose_place, keep_rows
 from .times import to_dates

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dates import as_date
+from ..dates import as_date, date_parts
 from ..errors import DataError
-from .cells import date_parts, read_dates
+from .cells import read_dates
 from .options import Log, Options, offer
 
 WEEK = re.compile(r"(?P<year>[12]\d{3})(?P<mark>[-/ _]?(?:w|se|kw|s)?[- ]?)(?P<week>\d\d?)")

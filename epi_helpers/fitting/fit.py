@@ -67,9 +67,10 @@ def fit(
     unknowns = Unknowns(params, initial)
     require_memory(1e4 * starts, f"{starts:,} starts", "A few dozen are plenty.")
     reading = Reading(holds, counts, skip, LOSSES[loss].counts)
-    observations = Observations(
-        model, by_time(data, time, observe), unknowns, observe, reading, start
-    )
+    on_time: list[str] = []
+    table = by_time(data, time, observe, remark=on_time.append)
+    observations = Observations(model, table, unknowns, observe, reading, start)
+    observations.remarks += on_time
     for key in weights.keys() - {*observations.columns} if isinstance(weights, Mapping) else ():
         raise ModelError(f"{key!r} is not one of the series. {nearest(key, observations.columns)}")
     problem = Problem(model, observations, unknowns, loss, weights)

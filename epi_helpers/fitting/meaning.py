@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..errors import DataError, ModelError
 from ..model.declaration import Declaration
@@ -13,6 +14,10 @@ from ..model.values import Values, resolve
 from ..solve.runs import solve_outputs
 from ..text import code, literal
 from .unknowns import Unknowns
+
+#: Limits for `_noisy_total`, each halfway between pure noise and none.
+MOST_AUTOCORRELATION = 0.5
+MOST_UNEXPLAINED = 0.5
 
 
 class Output:
@@ -80,6 +85,18 @@ def _collapses(values: np.ndarray) -> bool:
     return bool(np.count_nonzero((values < 0.67 * top) & (top > 0.4 * top[-1:])) >= 3)
 
 
+def _noisy_total(values: np.ndarray) -> bool:
+    """Whether they could be a running total read with errors: a rising curve, plus noise.
+
+    Isotonic regression gives the nearest curve that never falls. It must explain most of the
+    variance, and leave residuals with little autocorrelation, which a real fall would not.
+    """
+    residuals = values - scipy.optimize.isotonic_regression(values).x
+    autocorrelation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    unexplained = residuals.var() / values.var()
+    return bool(autocorrelation < MOST_AUTOCORRELATION and unexplained < MOST_UNEXPLAINED)
+
+
 def check_meaning(
     name: str,
     readings: np.ndarray,
@@ -104,11 +121,18 @@ def check_meaning(
         return holds
     falling = _jagged(readings) and (differenced or holds == "total" or _collapses(readings))
     if falling and (differenced or holds == "total" or not output.falls):
-        raise DataError(
-            f"The column {name!r} falls {np.count_nonzero(np.diff(readings) < 0)} times, so it is "
-            "no running total. If it counts the new since the row before, give holds='new'. If "
-            "it counts who is there at the time, such as the ill, give holds='level'"
-            + ("." if output.falls else f", and observe a compartment rather than {observed}.")
+        falls = np.count_nonzero(np.diff(readings) < 0)
+        if not _noisy_total(readings):
+            raise DataError(
+                f"The column {name!r} falls {falls} times, so it is no running total. If it "
+                "counts the new since the row before, give holds='new'. If it counts who is "
+                "there at the time, such as the ill, give holds='level'"
+                + ("." if output.falls else f", and observe a compartment rather than {observed}.")
+            )
+        remarks.append(
+            f"{literal(name)} is read as a running total with errors, though it falls {falls} "
+            "times. If it counts the new since the row before, give holds='new'; if it counts "
+            "who is there at the time, holds='level'."
         )
     if holds == "level" or (not differenced and _jagged(readings) and output.falls):
         return "level"

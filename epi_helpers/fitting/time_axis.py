@@ -1,34 +1,32 @@
 """When each row of a table was observed."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..cautions import warn
 from ..data.headers import DATES
-from ..data.places import squash
 from ..dates import DAY, as_date
 from ..errors import DataError, nearest
+from ..text import code, squash
 
 DAYS = {*DATES, "dates", "days", "dias", "giorni", "tage", "t", "time", "tempo", "tiempo", "zeit"}
-LONGER = (
-    "week",
-    "seman",
-    "settiman",
-    "woche",
-    "month",
-    "mes",
-    "monat",
-    "year",
-    "ano",
-    "anno",
-    "jahr",
+#: Headings of longer units of time, in the same languages, with or without a plural.
+LONGER = re.compile(
+    r"(epi)?(week|semana|settiman[ae]|woche|month|mes|mese|monat|year|ano|anno|jahr)(s|es|n|e)?"
+    r"(epidemiologica|number|no)?"
 )
+#: A column of numbers above this holds dates written as 20200316.
+LARGEST_DAY = 1e7
 
 
-def by_time(data: Any, time: str | None = None, observe: Any = None) -> pd.DataFrame:
-    """`data` as a table whose index is its dates or days."""
+def by_time(
+    data: Any, time: str | None = None, observe: Any = None, remark: Callable[[str], None] = warn
+) -> pd.DataFrame:
+    """`data` as a table whose index is its dates or days. A doubtful choice goes to `remark`."""
     if isinstance(data, pd.Series):
         data = data.to_frame("counts" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame) or data.empty:
@@ -37,47 +35,81 @@ def by_time(data: Any, time: str | None = None, observe: Any = None) -> pd.DataF
         raise DataError("Two of the data's columns have the same heading. Rename one.")
     if time is not None and time not in data:
         raise DataError(f"The data have no {time!r}. {nearest(time, map(str, data.columns))}")
-    if time is None and data.index.name is None and data.index.dtype.kind in "iu":
-        time = _time_column(data, observe if isinstance(observe, Mapping) else ())
-    data = data if time is None else data.set_index(time)
-    index = data.index
-    if isinstance(index, pd.TimedeltaIndex):
-        index = index / DAY
-    elif isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end").normalize()
-    elif isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None)
-    elif not pd.api.types.is_numeric_dtype(index):
-        index = pd.DatetimeIndex([as_date(label, DataError) for label in index])
-    elif index.max() > 1e7:
-        index = pd.DatetimeIndex([as_date(f"{label:.0f}", DataError) for label in index])
+    numbered_rows = data.index.name is None and data.index.dtype.kind in "iu"
+    if time is None and numbered_rows and len(data.columns) > 1:
+        observed = list(observe) if isinstance(observe, Mapping) else []
+        time = _time_column(data.drop(columns=observed, errors="ignore"), remark)
+    if time is not None:
+        data = data.set_index(time)
+    index = _as_times(data.index)
     if not (index.is_monotonic_increasing and index.is_unique):
         raise DataError("The data's dates must increase, each once. Sort them, or pick one place.")
     return data.set_axis(index)
 
 
-def _time_column(data: pd.DataFrame, observed: Any) -> Any:
-    """Row numbers stand for days only if no column could be the time instead."""
-    spare = [key for key in data.columns if key not in observed]
-    dated = [key for key in spare if data[key].dtype.kind in "mM"]
-    named = [key for key in spare if squash(key) in DAYS or squash(key).startswith(LONGER)]
-    if len(data.columns) > 1 and not (dated or named):
-        steps = {key: np.diff(data[key]) for key in spare if data[key].dtype.kind in "iuf"}
-        even = [k for k, s in steps.items() if len(s) > 2 and (s == s[0]).all() and s[0] > 0]
-        for key in (key for key in even if (data[key] != data.index).any()):
-            raise DataError(
-                f"The column {key!r} rises in even steps, so it may be the time. If so, give "
-                f"time={key!r}. If the rows are days 0, 1, 2 ..., use data.rename_axis('day')."
+def _as_times(index: pd.Index) -> pd.Index:
+    """Labels of any kind as dates, or as numbers of days."""
+    if isinstance(index, pd.TimedeltaIndex):
+        return index / DAY
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end").normalize()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None)
+    if not pd.api.types.is_numeric_dtype(index):
+        return pd.DatetimeIndex([as_date(label, DataError) for label in index])
+    if index.max() > LARGEST_DAY:
+        return pd.DatetimeIndex([as_date(f"{label:.0f}", DataError) for label in index])
+    return index
+
+
+def _time_column(spare: pd.DataFrame, remark: Callable[[str], None]) -> Any:
+    """The one column that holds dates or days. With None, the rows' numbers are the days."""
+    dated = [key for key in spare if spare[key].dtype.kind in "mM"]
+    named = [key for key in spare if squash(key) in DAYS]
+    found = dated or [key for key in named if _days_in(spare[key]) is not None]
+    if len(found) == 1:
+        days = spare[found[0]]
+        if days.dtype.kind in "iuf" and np.array_equal(days, spare.index + 1):
+            remark(
+                f"The column {code(found[0])} is taken as the time, so the initial values hold a "
+                "day before the first row. To say so, give it as time=."
             )
-    found = dated or named
-    if len(found) > 1:
-        raise DataError(f"{found[0]!r} and {found[1]!r} may each be the time. Choose with time=.")
-    if found and data[found[0]].dtype.kind in "iuf" and squash(found[0]).startswith(LONGER):
-        raise DataError(
-            f"The column {found[0]!r} does not count days. Make one that does; or, if the model's "
-            f"rates are in that unit too, give time={found[0]!r}."
+        return found[0]
+
+    doubtful = found + named + [key for key in spare if LONGER.fullmatch(squash(key))]
+    for key in doubtful:
+        days = _days_in(spare[key])
+        if days is not None and (np.diff(days) > np.diff(spare.index)).all():
+            raise DataError(
+                f"The rows are not one day apart, going by {key!r}. If the model's rates are in "
+                f"that column's unit, give time={key!r}. If not, make a column that counts days."
+            )
+    doubtful += [key for key in spare if _rises_evenly(spare[key])]
+    if doubtful:
+        remark(
+            f"The rows' numbers are taken as days, though {code(doubtful[0])} may be the time. "
+            "If it is, give it as time=. If not, use `data.rename_axis('day')`."
         )
-    return found[0] if found else None
+    return None
+
+
+def _days_in(column: pd.Series) -> np.ndarray | None:
+    """A column as days, or None if it cannot be a time: a weekday, say, or a day of the month."""
+    try:
+        times = _as_times(pd.Index(column))
+    except DataError:
+        return None
+    if isinstance(times, pd.DatetimeIndex):
+        return days_of(times, times[0])
+    return days_of(times, None) if times.is_monotonic_increasing else None
+
+
+def _rises_evenly(column: pd.Series) -> bool:
+    """Whether it goes up in equal steps, as a time would, and is not just the rows' numbers."""
+    if column.dtype.kind not in "iuf" or (column == column.index).all():
+        return False
+    steps = np.diff(column)
+    return bool(len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all())
 
 
 def days_of(index: pd.Index, origin: pd.Timestamp | None) -> np.ndarray:

@@ -40,12 +40,57 @@ def test_a_column_of_days_or_dates_is_the_time(times):
     assert found.estimates["beta"] == pytest.approx(0.3, rel=1e-5)
 
 
-@pytest.mark.parametrize("heading", ["week", "x"])
+@pytest.mark.parametrize("heading", ["week", "Semanas"])
 def test_a_column_that_may_be_the_time_is_not_passed_over(heading):
     data = pd.DataFrame({heading: np.arange(0, 121, 3), "C": RUN["C"].to_numpy()[::3]})
     with pytest.raises(epi.DataError, match=f"time='{heading}'"):
         fitted(data, None)
     assert fitted(data, None, time=heading).estimates["beta"] == pytest.approx(0.3, rel=1e-4)
+
+
+ROWS = np.arange(121)
+SPARE = {
+    "week": ROWS // 7,
+    "Semana epidemiológica": 202010 + ROWS // 7,
+    "month": ROWS,
+    "year": 2020,
+    "x": 3 * ROWS,
+    "day": RUN.index.day,
+    "dia": RUN.index.day_name(),
+    "date": RUN.index.strftime("%d/%m/%y"),
+}
+
+
+@pytest.mark.parametrize("heading", [*SPARE, "message", "anomaly"])
+def test_numbered_rows_stay_days_and_a_column_that_may_be_the_time_is_named(heading):
+    data = pd.DataFrame({heading: SPARE.get(heading, 0), "C": RUN["C"].to_numpy()})
+    found = fitted(data, {"C": "C"})
+    assert found.estimates["beta"] == pytest.approx(0.3, rel=1e-4)
+    assert any(f"`{heading}` may be the time" in w for w in found.warnings) == (heading in SPARE)
+    quiet = fitted(data.rename_axis("day"), {"C": "C"})
+    assert not any("may be the time" in warning for warning in quiet.warnings)
+
+
+def test_days_counted_from_1_are_the_time_and_it_is_said():
+    data = pd.DataFrame({"day": ROWS[1:], "C": RUN["C"].to_numpy()[1:]})
+    found = fitted(data, None)
+    assert found.estimates["beta"] == pytest.approx(0.3, rel=1e-4)
+    assert "a day before the first row" in found.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{"loss": "least_squares"}, {"counts": "cumulative"}])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_running_total_with_errors_is_fitted_with_a_warning(seed, options):
+    noisy = (RUN["C"] * np.random.default_rng(seed).lognormal(0, 0.3, 121)).round()
+    found = fitted(noisy, **options)
+    assert found.estimates["beta"] == pytest.approx(0.3, rel=0.1)
+    assert "running total with errors" in found.warnings[0]
+
+
+def test_level_new_counts_are_no_running_total_however_noisy():
+    new = pd.Series(np.random.default_rng(1).poisson(100, 121), RUN.index)
+    with pytest.raises(epi.DataError, match="holds='new'"):
+        fitted(new)
 
 
 @pytest.mark.parametrize("loss", ["negbin", "least_squares"])

@@ -3,6 +3,8 @@
 import ast
 import inspect
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -66,6 +68,25 @@ def test_public_names_have_docstrings():
     public = [getattr(epi, name) for name in epi.__all__]
     public += [value for name, value in vars(epi.Model).items() if not name.startswith("_")]
     assert [item for item in public if len(inspect.getdoc(item) or "") < 20] == []
+
+
+@pytest.mark.parametrize(
+    "package", ["jupyterlab", "numpy", "scipy", "pandas", "matplotlib", "seaborn", "nbval"]
+)
+def test_the_courses_stack_stays(package):
+    assert package in {Requirement(line).name for line in PROJECT["dependencies"]}
+    assert f"- {package}>=" in (ROOT / "environment.yml").read_text("utf-8")
+    assert f"\n{package}==" in (ROOT / "requirements.lock").read_text("utf-8")
+
+
+def test_importing_the_package_loads_nothing_that_draws_or_does_algebra():
+    script = "import sys, epi_helpers; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "numpy" in loaded and not {"seaborn", "matplotlib", "sympy", "babel"} & set(loaded)
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_conda_has_the_same_packages():
