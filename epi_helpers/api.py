@@ -323,8 +323,13 @@ class Model(Declaration):
         if isinstance(days, pd.DatetimeIndex):
             start = as_date(run.attrs.get("start", days[0]))
             days = (days.tz_localize(None) - start) / pd.Timedelta(days=1)
-        values = self._given(params, None, start, required).on(np.array(days, float)[:, None])
-        return values | {key: run[key].to_numpy().reshape(len(run), -1) for key in self.states}
+        states = {key: run[key].to_numpy().reshape(len(run), -1) for key in self.states}
+        # A parameter may be a formula of the initial state, as in {"N": "S + I + R"}.
+        initial = {}
+        if days[0] == 0 and any(isinstance(value, str) for value in dict(params).values()):
+            initial = {key: rows[:1] for key, rows in states.items()}
+        given = self._given(params, initial, start, required)
+        return given.on(np.array(days, float)[:, None]) | states
 
 
 class ScaledModel(Model):
@@ -336,6 +341,7 @@ class ScaledModel(Model):
     def __init__(self, scaling: "Scaling") -> None:
         super().__init__(**scaling.declaration())
         self._scaling = scaling
+        self.time_unit = None
         self.groups = scaling.groups
         self.pool_sizes = scaling.pool_sizes()
 

@@ -14,9 +14,10 @@ from .model.values import Given, resolve
 def read_sbml(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any], dict[str, Any]]:
     """An SBML file as `(model, params, initial)`, ready for `simulate`.
 
-    Compartments keep their ids, and time keeps the file's unit. `model.remarks`, which show with
-    the model, give that unit and whatever was renamed or left out. Anything that a model here
-    cannot represent is refused by name.
+    Compartments keep their ids, and time keeps the file's unit. An initial assignment comes as an
+    expression, such as "N - I", so it follows the values that you change. `model.remarks`, which
+    show with the model, give the unit and whatever was renamed or left out. Anything that a model
+    here cannot represent is refused by name.
     """
     from .model.sbml.reading import Reading
 
@@ -27,7 +28,10 @@ def read_sbml(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any], dict
     except (ModelError, OSError, RecursionError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else error
         raise ModelError(f"Cannot read {Path(path).name}: {cause}") from None
-    model.reactions, model.remarks = reading.reactions, reading.remarks
+    model.reactions = reading.reactions
+    model.remarks = reading.remarks
+    model.time_unit = reading.time_unit
+    model.file_values = {key: reading.values.get(key) for key in (*params, *initial)}
     for remark in model.remarks:
         if not remark.startswith(("Time is in days.", "No rate uses")):
             warn(remark)
@@ -43,7 +47,9 @@ def write_sbml(
     start: Any = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a model in continuous time, with its values, as SBML Level 3. Time is in days.
+    """Write a model in continuous time, with its values, as SBML Level 3.
+
+    Time is in days, or in the unit of the file that the model was read from.
 
     start: the date of day 0, if a schedule has dates.
     overwrite: replace a file that this function did not write.

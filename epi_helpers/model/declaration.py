@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..cautions import require_memory
@@ -39,6 +40,10 @@ class Declaration:
     reactions: list[Event] | None = None
     #: What a reader should know of the file that it came from.
     remarks: Sequence[str] = ()
+    #: The numbers in that file. Some only feed its initial assignments, and are in no equation.
+    file_values: Mapping[str, Any] = MappingProxyType({})
+    #: The seconds in one unit of time, or None if it has no unit.
+    time_unit: float | None = 86_400
 
     def __init__(
         self,

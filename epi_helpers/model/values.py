@@ -86,7 +86,8 @@ def resolve(
     needed = [*model.parameters, *model.matrices] if required is None else required
     missing = [key for key in needed if key not in params]
     for key in params:
-        if key not in model.known_names and key not in reader.used and key not in also_used:
+        in_model = key in model.known_names or key in model.file_values
+        if not (in_model or key in reader.used or key in also_used):
             raise ModelError(
                 f"{model.name} has no parameter {key!r}. {nearest(key, model.known_names)}"
                 + (f" No value is given for {', '.join(missing)}." if missing else "")
@@ -123,6 +124,8 @@ class _Reader:
     ) -> None:
         self.model, self.start = model, start
         self.given = {**CONSTANTS, **dict.fromkeys(model.states, 0.0), **initial, **params}
+        #: Algebra may be given no initial state, though a file's parameter is a formula of it.
+        self.assumed = {} if initial else model.file_values
         self.known: dict[str, Any] = {}
         self.used: set[str] = set()
         self.runs = 1
@@ -227,6 +230,9 @@ class _Reader:
                 )
         self.used.update(needed)
         found = {other: self.lookup(other) for other in needed}
+        for other in needed:
+            if other in self.assumed and other in self.model.states:
+                found[other] = self.assumed[other]
         if "t" in used or any(isinstance(value, Schedule) for value in found.values()):
             return combine(expr, found)
         with np.errstate(all="ignore"):

@@ -37,8 +37,11 @@ OURS |= {libsbml.AST_POWER: "^", libsbml.AST_LOGICAL_AND: "*", libsbml.AST_LOGIC
 CONSTANTS = {"PI": math.pi, "E": math.e, "TRUE": 1.0, "FALSE": 0.0}
 
 
-def load(path: Path) -> Any:
-    """A valid document, with its functions, local parameters and initial assignments expanded."""
+def load(path: Path) -> tuple[Any, dict[str, Any]]:
+    """A valid document, and the mathematics of its initial assignments by id.
+
+    In the document, functions and local parameters are expanded, and those assignments are numbers.
+    """
     document = libsbml.readSBMLFromString(_text(path))
     if document.getModel() is None:
         raise ModelError("it has no SBML model.")
@@ -50,12 +53,19 @@ def load(path: Path) -> Any:
     _refuse_errors(document)
     _refuse_runaway_functions(document.getModel())
     validate(document)
-    for step in ("promoteLocalParameters", "expandFunctionDefinitions", "expandInitialAssignments"):
-        options = libsbml.ConversionProperties()
-        options.addOption(step, True)
-        if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
-            raise ModelError(f"libSBML could not do its step {step}.")
-    return document
+    _convert(document, "promoteLocalParameters")
+    _convert(document, "expandFunctionDefinitions")
+    assignments = document.getModel().getListOfInitialAssignments()
+    formulas = {a.getSymbol(): a.getMath().deepCopy() for a in assignments if a.isSetMath()}
+    _convert(document, "expandInitialAssignments")
+    return document, formulas
+
+
+def _convert(document: Any, step: str) -> None:
+    options = libsbml.ConversionProperties()
+    options.addOption(step, True)
+    if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        raise ModelError(f"libSBML could not do its step {step}.")
 
 
 def _text(path: Path) -> str:
@@ -142,8 +152,12 @@ def to_expr(node: Any, symbol: Callable[[str], Expr]) -> Expr:
     for constant, value in CONSTANTS.items():
         if kind == getattr(libsbml, f"AST_CONSTANT_{constant}"):
             return number(value)
-    args = [to_expr(node.getChild(i), symbol) for i in range(node.getNumChildren())]
+    children = [node.getChild(i) for i in range(node.getNumChildren())]
+    read = to_condition if node.isLogical() else to_expr
+    args = [read(child, symbol) for child in children]
     op = OURS.get(kind)
+    if kind == libsbml.AST_LOGICAL_OR and not args:
+        return ZERO
     if op == "+":
         return _sum(args)
     if op == "*":
@@ -152,11 +166,14 @@ def to_expr(node: Any, symbol: Callable[[str], Expr]) -> Expr:
         return fraction(args[:1], args[1:])
     if op == "-" and len(args) == 1:
         return call("neg", *args)
-    if op in ("min", "max"):
+    if op in ("min", "max") and args:
         return reduce(lambda a, b: call(op, a, b), args)
     if op and node.isRelational():
         return multiply([call(op, a, b) for a, b in pairwise(args)])
-    if op:
+    if op == "delay" and args[0].op == "/" and args[0].args[1].op == "number":
+        amount, size = args[0].args  # a concentration
+        return call("/", call("delay", amount, args[1]), size)
+    if op and args:
         return call(op, *args)
     if kind in (libsbml.AST_RELATIONAL_EQ, libsbml.AST_RELATIONAL_NEQ) and len(args) == 2:
         equal = call("*", call(">=", *args), call("<=", *args))
@@ -165,14 +182,10 @@ def to_expr(node: Any, symbol: Callable[[str], Expr]) -> Expr:
         return call("-", ONE, *args)
     if kind == libsbml.AST_FUNCTION_PIECEWISE:
         rest = args.pop() if len(args) % 2 else ZERO
-        for value, test in reversed(list(zip(args[::2], args[1::2], strict=True))):
-            rest = _sum(
-                [
-                    multiply([a, b])
-                    for a, b in ((test, value), (call("-", ONE, test), rest))
-                    if b != ZERO
-                ]
-            )
+        tests = [to_condition(child, symbol) for child in children[1::2]]
+        for value, test in reversed(list(zip(args[::2], tests, strict=True))):
+            branches = [(test, value), (call("-", ONE, test), rest)]
+            rest = _sum([multiply([when, then]) for when, then in branches if then != ZERO])
         return rest
     if kind == libsbml.AST_FUNCTION_ROOT:
         square = len(args) == 1 or args[0] == number(2)
@@ -182,6 +195,12 @@ def to_expr(node: Any, symbol: Callable[[str], Expr]) -> Expr:
     raise ModelError(
         f"`{libsbml.formulaToL3String(node)[:80]}` has no counterpart in our expressions."
     )
+
+
+def to_condition(node: Any, symbol: Callable[[str], Expr]) -> Expr:
+    """A condition as 1 or 0. In SBML, any number but 0 is true."""
+    value = to_expr(node, symbol)
+    return value if node.isBoolean() else call("+", call("<", value, ZERO), call(">", value, ZERO))
 
 
 def _sum(parts: list[Expr]) -> Expr:

@@ -3,8 +3,10 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ..declaration import Event
 from ..expression import (
     COMPARISONS,
     ONE,
+    ZERO,
     Expr,
     call,
     evaluate,
@@ -21,26 +24,37 @@ from ..expression import (
     name,
     names,
     number,
+    rewrite,
     substitute,
     total,
     walk,
 )
-from ..parser import RESERVED, expand_definitions
+from ..notation import plain
+from ..parser import RESERVED, expand_definitions, parse
 from ..schedules import pulses, steps
-from .document import libsbml, load, to_expr
+from .document import libsbml, load, to_condition, to_expr
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 SECONDS |= {"months": 2629800, "years": 31557600}
+
+
+class Firing(NamedTuple):
+    """One of the file's events as it happens: its name, and the new values that it sets."""
+
+    place: str
+    sets: dict[str, Expr]
+    uses_earlier_values: bool
 
 
 class Reading:
     """`declaration` has the model's arguments, and `reactions` any events that are no flows."""
 
     def __init__(self, path: Path) -> None:
-        self.document = load(path)  # it owns the memory of the model
+        self.document, assignments = load(path)  # the document owns the memory of the model
         self.sbml = sbml = self.document.getModel()
         self._refuse_the_rest()
-        self.remarks = [self._time_unit()]
+        self.time_unit = self._time_unit()
+        self.remarks = [_remark_on_time(self.time_unit)]
         self.taken = {element.getId() for element in sbml.getListOfAllElements()}
         self.ids = {key: self._fresh(key) for key in sorted(self.taken & {"t", *RESERVED})}
         self.remarks += [
@@ -57,7 +71,10 @@ class Reading:
         self.driven = {self._id(r): self._assigned(r) for r in rules if r.isRate()}
         self.events = [event for event in map(self._reaction, sbml.getListOfReactions()) if event]
         self.schedules: dict[str, Any] = {}
+        #: The names whose values were used up, as numbers, in events and initial assignments.
+        self.used_up: set[str] = set()
         self._timed_events()
+        self.formulas = self._initial_formulas(assignments)
         self.declaration, self.reactions = self._declared()
 
     def _fresh(self, wanted: str) -> str:
@@ -93,22 +110,14 @@ class Reading:
         for what in filter(found.get, found):
             raise ModelError(f"it has {what}, which a model here cannot represent.")
 
-    def _time_unit(self) -> str:
+    def _time_unit(self) -> float | None:
+        """The unit of time in seconds, if the file gives one."""
         declared = self.sbml.getTimeUnits() or "time"
-        definition, seconds = self.sbml.getUnitDefinition(declared), float(declared == "second")
+        definition = self.sbml.getUnitDefinition(declared)
         if definition and definition.getNumUnits() == 1 and definition.getUnit(0).isSecond():
-            seconds = (
-                definition.getUnit(0).getMultiplier() * 10.0 ** definition.getUnit(0).getScale()
-            )
-        if not seconds:
-            return "The file gives no unit of time. What is called a day here is one of its steps."
-        unit = next(
-            (k for k, v in SECONDS.items() if abs(seconds / v - 1) < 0.02),
-            f"units of {seconds:g} s",
-        )
-        return f"Time is in {unit}" + (
-            "." if unit == "days" else ", also where it is called a day here."
-        )
+            unit = definition.getUnit(0)
+            return unit.getMultiplier() * 10.0 ** unit.getScale()
+        return 1.0 if declared == "second" else None
 
     def _size(self, compartment: str) -> float:
         size = self.sbml.getCompartment(compartment).getSize()
@@ -138,11 +147,11 @@ class Reading:
             raise ModelError(f"{key} is not a species or a parameter.")
         return fraction([name(self.ids.get(key, key))], [self._volume(key)])
 
-    def _math(self, element: Any, place: str) -> Expr:
+    def _math(self, element: Any, place: str, read: Callable[..., Expr] = to_expr) -> Expr:
         if element is None or element.getMath() is None:
             raise ModelError(f"{place} has no formula.")
         try:
-            return to_expr(element.getMath(), self._symbol)
+            return read(element.getMath(), self._symbol)
         except ModelError as error:
             raise ModelError(f"in {place}, {error}") from None
 
@@ -166,46 +175,80 @@ class Reading:
         rate = self._symbol(reaction.getId())
         return Event(reaction.getId(), rate, {key: step for key, step in changes.items() if step})
 
+    def _initial_formulas(self, assignments: dict[str, Any]) -> dict[str, Expr]:
+        """The initial assignments that can stay formulas. The others stay libSBML's numbers."""
+        written = expand_definitions(self.where)
+        formulas = {}
+        for symbol, node in assignments.items():
+            key = self.ids.get(symbol, symbol)
+            try:
+                expr = multiply([self._volume(symbol), to_expr(node, self._symbol)])
+                expr = substitute(substitute(expr, written), {"t": ZERO})
+                expr = rewrite(expr, lambda part: part.args[0] if part.op == "delay" else part)
+                with np.errstate(all="ignore"):
+                    found = evaluate(parse(plain(expr)), self.values)
+            except ModelError:
+                self.used_up |= {self.ids.get(word, word) for word in _words(node)}
+                continue
+            changes_later = {key, *names(expr)} & self.schedules.keys()
+            if changes_later or not math.isclose(found, self.values.get(key, math.nan)):
+                self.used_up |= set(names(expr))
+            elif names(expr):
+                formulas[key] = expr
+        return formulas
+
     def _timed_events(self) -> None:
         """A parameter that events set becomes steps, and a state that they set gets pulses."""
         states = {*self.driven, *(key for event in self.events for key in event.changes)}
-        used = set(
+        now = dict(self.values)
+        history: dict[str, dict[float, float]] = defaultdict(dict)
+        due = self._firings_by_day(states)
+        stepped = {key for firings in due.values() for f in firings for key in f.sets} - states
+        for day, firings in sorted(due.items()):
+            _refuse_if_order_matters(firings)
+            before = now | {"t": day}
+            for firing in firings:
+                for key in firing.sets.keys() - states:
+                    value = firing.sets[key]
+                    if {*names(value)} & states:
+                        raise ModelError(f"{firing.place} sets {key} from a state.")
+                    history[key][day] = now[key] = float(evaluate(value, before))
+                    self.used_up |= set(names(value))
+                if reset := {key: value for key, value in firing.sets.items() if key in states}:
+                    self._reset(day, reset, {key: number(before[key]) for key in stepped})
+        for key, by_day in history.items():
+            self.schedules[key] = steps([self.values[key], *by_day.values()], list(by_day))
+
+    def _firings_by_day(self, states: set[str]) -> dict[float, list[Firing]]:
+        """The events that matter. One that is not at a given time is refused."""
+        events = list(self.sbml.getListOfEvents())
+        assignments = [a for event in events for a in event.getListOfEventAssignments()]
+        changing = states | {self._id(assignment) for assignment in assignments}
+        needed = states | set(
             names(*self.where.values(), *self.driven.values(), *(e.rate for e in self.events))
         )
-        written, due = expand_definitions(self.where), []
-        every = [(e, list(e.getListOfEventAssignments())) for e in self.sbml.getListOfEvents()]
-        changing = states | {self._id(a) for _, assignments in every for a in assignments}
-        read = {
-            word for e, parts in every for part in (e.getTrigger(), *parts) for word in _words(part)
-        }
-        for event, assignments in every:
+        for part in (*assignments, *(event.getTrigger() for event in events)):
+            if part and part.isSetMath():
+                needed |= {self.ids.get(word, word) for word in _words(part.getMath())}
+        written = expand_definitions(self.where)
+        due = defaultdict(list)
+        for event in events:
             place = f"the event {event.getId() or event.getName()}".strip()
-            if not {self._id(a) for a in assignments} & (used | states | read):
+            own = event.getListOfEventAssignments()
+            if not {self._id(assignment) for assignment in own} & needed:
                 self.remarks.append(f"Nothing depends on what {place} sets, so it was left out.")
                 continue
-            trigger = substitute(self._math(event.getTrigger(), place), written)
-            late = event.isSetDelay() and substitute(self._math(event.getDelay(), place), written)
-            if {*names(trigger)} & changing or (
-                late and ({*names(late)} - {*self.values} or evaluate(late, self.values))
-            ):
+            trigger = substitute(self._math(event.getTrigger(), place, to_condition), written)
+            delay = self._math(event.getDelay(), place) if event.isSetDelay() else ZERO
+            delay = substitute(delay, written)
+            timing = set(names(trigger, delay))
+            if timing & changing or "t" in names(delay) or evaluate(delay, self.values):
                 raise ModelError(f"{place} has a delay, or is not at a given time.")
-            sets = {self._id(a): substitute(self._assigned(a), written) for a in assignments}
-            due += [(day, place, sets) for day in self._firings(trigger, event, place)]
-        now, history = dict(self.values), defaultdict[str, dict[float, Any]](dict)
-        for day, place, sets in sorted(due, key=lambda entry: entry[0]):
-            before = now | {"t": day}
-            for key, value in sets.items():
-                if day in history[key] or (key not in states and {*names(value)} & states):
-                    raise ModelError(f"{place} sets {key} from a state, or just as another does.")
-                history[key][day] = now[key] = (
-                    math.nan if key in states else float(evaluate(value, before))
-                )
-            if reset := {key: value for key, value in sets.items() if key in states}:
-                self._reset(day, reset, {k: number(before[k]) for k in changing - states})
-        for key in history.keys() - states:
-            self.schedules[key] = steps(
-                [self.values[key], *history[key].values()], list(history[key])
-            )
+            self.used_up |= timing
+            sets = {self._id(a): substitute(self._assigned(a), written) for a in own}
+            for day in self._firings(trigger, event, place):
+                due[day].append(Firing(place, sets, event.getUseValuesFromTriggerTime()))
+        return due
 
     def _firings(self, trigger: Expr, event: Any, place: str) -> list[float]:
         """The times at which a condition on time alone turns true."""
@@ -224,7 +267,9 @@ class Reading:
         for edge in sorted(edges):
             for t in (edge, edge + 1e-9 * max(edge, 1)):
                 holds = bool(evaluate(trigger, self.values | {"t": t}))
-                found, was = found + [edge] * (holds and not was), holds
+                if holds and not was:
+                    found.append(edge)
+                was = holds
         return found
 
     def _reset(self, day: float, values: dict[str, Expr], before: dict[str, Expr]) -> None:
@@ -293,21 +338,55 @@ class Reading:
 
     def split(self, states: list[str], known: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
         """`params` and `initial` for a model with these states and parameters."""
-        values: dict[str, Any] = self.values | self.schedules
-        for key in (*states, *known):
-            first = values[key].values[0] if key in self.schedules else values[key]
-            if not np.isfinite(first):
+        parameters = [key for key in self._with_sources([*known, *states]) if key not in states]
+        for key in (*states, *parameters):
+            if key in self.values and not np.isfinite(self.values[key]):
                 raise ModelError(f"{key} has no value.")
-        if unused := [key for key in self.values if key not in (*states, *known, *self.where)]:
+        given = {*states, *parameters}
+        if unused := [key for key in self.values if key not in {*given, *self.where}]:
             self.remarks.append(
                 f"No rate uses these, so they are not in params: {', '.join(unused)}."
             )
-        return {key: values[key] for key in known}, {key: values[key] for key in states}
+        if fixed := sorted(given.intersection(self._with_sources(self.used_up))):
+            self.remarks.append(
+                f"An event or an initial assignment was worked out from the file's "
+                f"{', '.join(fixed)}, and will not follow if you change that."
+            )
+        formulas = {key: plain(expr) for key, expr in self.formulas.items()}
+        values: dict[str, Any] = self.values | formulas | self.schedules
+        return {key: values[key] for key in parameters}, {key: values[key] for key in states}
+
+    def _with_sources(self, keys: Iterable[str]) -> list[str]:
+        """These names, then those that their initial assignments use, and so on."""
+        found = list(keys)
+        for key in found:  # the list grows as it is read
+            found += [used for used in names(self.formulas.get(key, ZERO)) if used not in found]
+        return found
 
 
-def _words(element: Any) -> list[str]:
-    formula = libsbml.formulaToL3String(element.getMath()) if element and element.getMath() else ""
-    return re.findall(r"\w+", formula)
+def _remark_on_time(seconds: float | None) -> str:
+    if not seconds:
+        return "The file gives no unit of time. What is called a day here is one of its steps."
+    near = [unit for unit, size in SECONDS.items() if math.isclose(seconds, size, rel_tol=0.02)]
+    unit = near[0] if near else f"units of {seconds:g} s"
+    if unit == "days":
+        return "Time is in days."
+    return f"Time is in {unit}, also where it is called a day here."
+
+
+def _refuse_if_order_matters(firings: list[Firing]) -> None:
+    """Events at one time are all worked out from the values just before, so none may go first."""
+    for one, other in permutations(firings, 2):
+        waits_for = () if one.uses_earlier_values else names(*one.sets.values())
+        if shared := sorted({*one.sets, *waits_for} & other.sets.keys()):
+            raise ModelError(
+                f"{one.place} and {other.place} are simultaneous and both concern {shared[0]}. "
+                "That takes an order or a priority, which a model here cannot represent."
+            )
+
+
+def _words(node: Any) -> list[str]:
+    return re.findall(r"\w+", libsbml.formulaToL3String(node))
 
 
 def _net(key: str, events: list[Event]) -> Expr:

@@ -27,12 +27,17 @@ class Writing:
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml = sbml = self.document.createModel()
         self.due: dict[float, dict[str, Expr]] = defaultdict(dict)
+        #: Each schedule that is more than steps, in terms of the coefficients that events set.
+        self.formulas: dict[str, Expr] = {}
         used = [key for key in model.known_names if key in values.params]
         for key in (*model.states, *model.where, *used):
             self._id(key)
-        _fill(sbml, Name=model.name, TimeUnits="day")
-        day = _fill(sbml.createUnitDefinition(), Id="day").createUnit()
-        _fill(day, Kind=libsbml.UNIT_KIND_SECOND, Exponent=1, Scale=0, Multiplier=86400)
+        sbml.setName(model.name)
+        if model.time_unit:
+            sbml.setTimeUnits("day" if model.time_unit == Declaration.time_unit else "time_unit")
+            unit = _fill(sbml.createUnitDefinition(), Id=sbml.getTimeUnits()).createUnit()
+            _fill(unit, Kind=libsbml.UNIT_KIND_SECOND, Exponent=1, Scale=0)
+            unit.setMultiplier(model.time_unit)
         place = _fill(sbml.createCompartment(), Id=self._id("#population"), Size=1, Constant=True)
         for key in model.states:
             ruled = key in model.counters or not model.flows
@@ -111,9 +116,8 @@ class Writing:
                     self.due[day][own] = number(_plain(entry))
         if not plain_steps:
             self._parameter(key, None)
-            self._rule(
-                self.sbml.createAssignmentRule(), key, substitute(parse(value.formula), parts)
-            )
+            self.formulas[key] = substitute(parse(value.formula), parts)
+            self._rule(self.sbml.createAssignmentRule(), key, self.formulas[key])
 
     def _pulses(self, pulses: dict[str, Pulses]) -> None:
         sizes: dict[float, dict[str, Expr]] = defaultdict(dict)
@@ -122,9 +126,12 @@ class Writing:
                 sizes[_plain(day)][key] = number(_plain(size))
         off = dict.fromkeys(pulses, ZERO)
         for day, on in sizes.items():
+            # An event reads the values from before it, but a pulse comes after that day's steps.
+            stepped = dict(self.due[day])
             for state, rate in self.model.rates.items():
                 if on.keys() & names(rate):
                     jump = call("-", substitute(rate, off | on), substitute(rate, off))
+                    jump = substitute(substitute(jump, self.formulas), stepped)
                     self.due[day][state] = call("+", name(state), jump)
 
     def _reaction(self, i: int, source: str | None, target: str | None, rate: Expr) -> None:
