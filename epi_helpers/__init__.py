@@ -10,7 +10,7 @@ from .data.reader import read_counts
 from .display.chance_plots import plot_stochastic
 from .display.colours import colour
 from .display.forecast_plots import plot_forecast
-from .display.plots import figure, panels, plot, plot_counts
+from .display.plots import figure, from_seaborn, panels, plot, plot_counts
 from .display.sliders import sliders
 from .display.tables import table, with_interval
 from .errors import DataError, ModelError, ModelWarning
@@ -51,6 +51,7 @@ __all__ = [
     "flat_forecast",
     "forecast",
     "free",
+    "from_seaborn",
     "linear",
     "literal",
     "load",

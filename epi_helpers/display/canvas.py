@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from .colours import SEQUENCE
 from .summary import summarise
 
+DOTS_PER_INCH = 100
+
 matplotlib.rcParams.update(
     {
         "font.size": 10,
@@ -36,16 +38,32 @@ class CourseFigure(Figure):
     """A figure that shows once, as the value of a cell, and whose text form sums it up."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(dpi=100, **options)
-        self._agg = FigureCanvasAgg(self)
+        super().__init__(dpi=DOTS_PER_INCH, **options)
+        FigureCanvasAgg(self)
+
+    @classmethod
+    def adopt(cls, figure: Any) -> "CourseFigure":
+        """Make one of pyplot's figures ours. seaborn's grids cannot draw on a given figure."""
+        from matplotlib import pyplot
+
+        pyplot.close(figure)  # or a notebook would show it twice
+        figure.__class__ = cls
+        FigureCanvasAgg(figure)
+        figure.set_dpi(DOTS_PER_INCH)
+        return figure
 
     def png(self) -> bytes:
         image = io.BytesIO()
-        self._agg.print_png(image, metadata={"Software": None})  # savefig would draw it twice
+        # savefig would draw it twice.
+        FigureCanvasAgg(self).print_png(image, metadata={"Software": None})
         return image.getvalue()
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """IPython asks this first. Once pyplot is in use, it would pass over `_repr_png_`."""
+        return {"image/png": self.png()}
 
     def __repr__(self) -> str:
         return "\n".join([f"Figure: {self.get_label()}", *self.summary()])

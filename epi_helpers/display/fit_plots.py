@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..drawable import draw
@@ -13,10 +12,12 @@ from ..fitting.profile import THRESHOLD, Profile
 from ..fitting.result import Fit
 from ..fitting.validation import Validation
 from .colours import BLUE, GREY, RED, colour
-from .plots import HOLLOW, figure, mark_measures, short_number, style_axes
+from .plots import HOLLOW, WIDTH, figure, from_seaborn, mark_measures, short_number, style_axes
 
 #: More series than this, as with patches, are too many to draw side by side.
 MAX_PANELS = 4
+#: The most unknowns in a pair plot, unless they are named, and the most draws that it needs.
+MAX_PAIRED, MAX_DRAWS = 5, 10_000
 
 
 def _axis_label(series: Observed) -> str:
@@ -77,36 +78,31 @@ def plot_profile(profile: Profile, title: str | None, xlabel: str | None = None)
 
 @draw.register(Posterior)
 def plot_pairs(posterior: Posterior, title: str | None, names: Sequence[str] | None = None) -> Any:
-    names = list(names or posterior.draws.columns[:5])
-    draws_ = posterior.draws[names].iloc[:: max(1, len(posterior.draws) // 10_000)]
-    title = (title or "The posterior, pair by pair") + (
-        "" if posterior.converged else " (not converged)"
+    import seaborn
+
+    from . import canvas  # noqa: F401 (it sets the course's style)
+
+    names = list(names or posterior.draws.columns[:MAX_PAIRED])
+    draws = posterior.draws[names].iloc[:: max(1, len(posterior.draws) // MAX_DRAWS)]
+    title = title or "The posterior, pair by pair"
+    if not posterior.converged:
+        title += " (not converged)"
+    bins = {"bins": 30, "color": BLUE}
+    grid = seaborn.pairplot(
+        draws,
+        kind="hist",
+        corner=True,
+        plot_kws=bins,
+        diag_kws=bins | {"element": "step"},
+        grid_kws={"diag_sharey": False},
     )
-    size = len(names)
-    canvas, axes = figure(
-        title,
-        size,
-        size,
-        height=1.2 + 1.45 * size,
-        sharex="col",
-        squeeze=False,
-        simulated=posterior.simulated,
-    )
-    for (i, j), ax in np.ndenumerate(axes):
-        if j > i:
-            ax.set_visible(False)
-            continue
-        if i == j:
-            ax.hist(draws_[names[j]], 30, histtype="stepfilled", color=BLUE, alpha=0.75)
-        else:
-            ax.hist2d(draws_[names[j]], draws_[names[i]], 30, cmin=1, cmap="Blues", vmin=0)
-        ax.set(xlabel=names[j] if i == size - 1 else "", ylabel=names[i] if j == 0 and i else "")
+    grid.figure.set_size_inches(WIDTH, 0.8 + 1.45 * len(names))
+    for ax in grid.figure.axes:
         ax.locator_params(nbins=3)
-        ax.tick_params(labelsize=8, labelleft=j == 0 and i > 0, left=i != j)
         ax.xaxis.set_major_formatter(short_number)
         ax.yaxis.set_major_formatter(short_number)
         ax.grid(False)
-    return canvas
+    return from_seaborn(grid, title, simulated=posterior.simulated)
 
 
 @draw.register(Bands)

@@ -15,7 +15,9 @@ from ..text import SIMULATED
 from .colours import GREY, RED, colour, palette
 
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
-WIDTH = 8.6
+#: Of a figure and of its title, in inches.
+WIDTH, TITLE_HEIGHT = 8.6, 0.4
+LETTERS_PER_INCH = 9.6
 #: The mark of data that a model has not seen.
 HOLLOW: dict[str, Any] = {"ms": 4.5, "mfc": "white", "mew": 1, "color": "#222222"}
 
@@ -37,12 +39,42 @@ def figure(
     from .canvas import CourseFigure
 
     canvas = CourseFigure(figsize=(width, height or 1.2 + 2.5 * rows), layout="constrained")
+    _entitle(canvas, title, simulated)
+    return canvas, canvas.subplots(rows, columns, **options)
+
+
+def from_seaborn(grid: Any, title: str, *, simulated: bool = False) -> Any:
+    """A grid of seaborn's panels as a figure of the course, which nbval and `epi export` can read.
+
+        grid = seaborn.relplot(table, x="date", y="cases", col="place", kind="line", height=2.5)
+        epi.from_seaborn(grid, "Every country had a second wave")
+
+    grid: what `relplot`, `displot`, `catplot` or `pairplot` returns. seaborn's other functions
+        need no help: give them `ax=`, from `epi.figure`.
+    title: the finding that it shows.
+    simulated: stamps it as made from simulated data.
+    """
+    import seaborn
+
+    from .canvas import CourseFigure
+
+    if not isinstance(grid, seaborn.FacetGrid | seaborn.PairGrid):
+        raise DataError("Give what seaborn's relplot, displot, catplot or pairplot returns.")
+    canvas = CourseFigure.adopt(grid.figure)
+    canvas.set_layout_engine("constrained")
+    canvas.set_figheight(canvas.get_figheight() + TITLE_HEIGHT)
+    if grid.legend:
+        seaborn.move_legend(grid, "outside right center")
+    _entitle(canvas, title, simulated)
+    return canvas
+
+
+def _entitle(canvas: Any, title: str, simulated: bool) -> None:
     canvas.set_label(title)
-    heading = textwrap.fill(title, int(width * 9.6))
+    heading = textwrap.fill(title, int(canvas.get_figwidth() * LETTERS_PER_INCH))
     canvas.suptitle(heading, x=0.01, ha="left", size=11.5, weight="bold", parse_math=False)
     if simulated or tainted():
         _stamp(canvas)
-    return canvas, canvas.subplots(rows, columns, **options)
 
 
 def panel(title: str, ax: Any = None, pad: float = 6, **options: Any) -> Any:

@@ -84,3 +84,18 @@ def test_a_figure_is_summed_up_in_text():
 def test_a_summary_ignores_what_is_too_small_to_see():
     summaries = {repr(epi.plot(pd.Series([noise, 5.0, 5.0 + noise]))) for noise in (-1e-12, 1e-9)}
     assert len(summaries) == 1
+
+
+def test_a_seaborn_grid_becomes_a_figure_that_nbval_can_read():
+    import seaborn
+    from matplotlib import pyplot
+
+    rows = pd.DataFrame({"x": [0, 1, 0, 1], "y": [2, 4, 6, 8], "place": list("aabb")})
+    grid = seaborn.relplot(rows, x="x", y="y", col="place", hue="place", kind="line")
+    figure = epi.from_seaborn(grid, "Both rise", simulated=True)
+    assert "Both rise (Simulated" in repr(figure) and "6.00 to 8.00, mean 7.00" in repr(figure)
+    assert figure.png().startswith(b"\x89PNG") and not pyplot.get_fignums()
+    panel, key = figure.axes[-1].get_window_extent(), figure.legends[0].get_window_extent()
+    assert panel.x1 < key.x0
+    with pytest.raises(epi.DataError, match="relplot"):
+        epi.from_seaborn(figure, "No grid")
