@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import re
 import shutil
@@ -12,11 +13,12 @@ from pathlib import Path
 
 import pytest
 
+import epi_helpers as epi
 from epi_helpers.cli.main import main
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
-RELEASES = ["e03bab1"]
+RELEASES = ["e03bab1", "bd7dce1"]
 #: Prints the arguments of everything that `epi.` reaches, and each command's flags.
 INTERFACE = """
 import inspect, json, epi_helpers as epi, epi_helpers.text as text
@@ -76,6 +78,29 @@ def test_every_name_argument_and_flag_is_still_there(release):
         in_order = [one for one in arguments if one[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[name][: len(in_order)] == in_order, name
         assert {one[0] for one in arguments} <= {one[0] for one in new[name]}, name
+
+
+def test_small_programs_give_what_they_gave(release):
+    """Names alone cannot show a break. A program that the release refused promises nothing."""
+    programs = (ROOT / "tests/project/old_programs.py").read_text("utf-8")
+    old, new = (json.loads(python_in(folder, "-c", programs)) for folder in (release, ROOT))
+    assert len(old) > 10 and old == {name: new.get(name) for name in old}
+
+
+def test_its_sbml_files_read_back(release, tmp_path):
+    pytest.importorskip("libsbml")
+    if not (release / "epi_helpers/exchange.py").exists():
+        pytest.skip("this release had no SBML")
+    script = (
+        "import sys, epi_helpers as epi;"
+        "model = epi.Model(flows={'X ->': 'k * X', '-> X': 'v'});"
+        "params = {'k': epi.steps([0.1, 0.2], 5), 'v': epi.pulses(7, 10)};"
+        "epi.write_sbml(sys.argv[1], model, params, {'X': 100})"
+    )
+    python_in(release, "-c", script, tmp_path / "old.xml")
+    model, params, initial = epi.read_sbml(tmp_path / "old.xml")
+    left = model.simulate(params, initial, 15)["X"].iloc[-1]
+    assert left == pytest.approx((100 * math.exp(-1.5) + 7) * math.exp(-1))
 
 
 def test_its_course_folder_runs_with_its_solutions(release, tmp_path, monkeypatch, real_data):
