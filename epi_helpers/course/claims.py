@@ -24,9 +24,12 @@ RECORDS = "application/vnd.epi.records+json"
 VERDICTS = ("reproduced", "calibrated", "in the data", "undetermined", "differs")
 
 
-#: Released files whose answers came from a method since replaced: format 1's forecasts.toml.
+#: Released files whose answers came from a forecaster since replaced, by their SHA-256.
 #: An unedited copy gives way to the shipped file, which answers the same questions.
-SUPERSEDED = {"f378b5f7a1027469"}
+SUPERSEDED = {
+    "f378b5f7a1027469",  # forecasts.toml of release e03bab1
+    "1c769ab356699352",  # forecasts.toml of release bd7dce1
+}
 
 
 def read_course_file(folder: str, name: str, parse_float: Any = float) -> dict[str, Any]:
