@@ -30,7 +30,7 @@ def extras_for(arguments: "list[str]") -> "list[str]":
     command, *rest = arguments
     if command == "test" and "--all" in rest:
         return ["pdf", "sbml", "cluster", "dev"]
-    extras = ["pdf"] if command == "export" and {"pdf", "--to=pdf"} & set(rest) else []
+    extras = ["pdf"] if command == "export" else []
     notebooks = [*ROOT.glob("notebooks/*.ipynb"), *(Path(w) for w in rest if w.endswith(".ipynb"))]
     calls_it = any(path.is_file() and b"_sbml(" in path.read_bytes() for path in notebooks)
     return [*extras, "sbml"] if command == "lab" or calls_it else extras

@@ -18,6 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - psutil>=6
+  - pyyaml>=6.0.1
   - requests>=2.32
   - salib>=1.5.2
   - scipy>=1.15

@@ -28,6 +28,7 @@ from .model.schedules import exponential, linear, pulses, rational, steps
 from .sensitivity.elasticities import elasticities
 from .sensitivity.sobol import sobol
 from .text import Markdown, literal
+from .translation import language
 
 __all__ = [
     "FORECAST_MODEL",
@@ -52,6 +53,7 @@ __all__ = [
     "forecast",
     "free",
     "from_seaborn",
+    "language",
     "linear",
     "literal",
     "load",

@@ -19,6 +19,7 @@ from .model.expression import Expr, evaluate, names, rewrite
 from .model.values import CONSTANTS, Given, Values, parse_output, resolve
 from .solve.runs import output_times, run_frame, solve
 from .text import literal
+from .translation import tr
 
 if TYPE_CHECKING:
     from .analysis.bifurcation import Bifurcation
@@ -362,7 +363,11 @@ class ScaledModel(Model):
             for key, group in self.groups.items()
             if key != str(group)
         ]
-        legend = f"Compartments are in units of ${size}$ and $t$ in units of ${time}$"
+        legend = tr(
+            "Compartments are in units of ${size}$ and $t$ in units of ${time}$",
+            size=size,
+            time=time,
+        )
         return f"{super().latex()}\n\n{'; '.join([legend, ', '.join(groups)]).rstrip('; ')}."
 
     def _ipython_display_(self) -> None:

@@ -33,7 +33,7 @@ def read_sbml(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any], dict
     model.time_unit = reading.time_unit
     model.file_values = {key: reading.values.get(key) for key in (*params, *initial)}
     for remark in model.remarks:
-        if not remark.startswith(("Time is in days.", "No rate uses")):
+        if remark not in reading.harmless:
             warn(remark)
     return model, params, initial
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .environment import tainted
+from .translation import for_later, local, term, tr
 
-SIMULATED = "Simulated stand-in data, not real counts"
+SIMULATED = for_later("Simulated stand-in data, not real counts")
 #: The languages in which the names of places and months are understood.
 LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 SPECIAL = re.compile(r"[\\`*{}\[\]<>#|$!~&]|_(?![^\W_])|(?<![^\W_])_|:(?=//)|(?<=www)\.|@")
@@ -29,19 +30,20 @@ def rounded(value: Any, digits: int = 3) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
+        return tr("yes") if value else tr("no")
     if isinstance(value, datetime.date):
-        return f"{value:%Y-%m-%d}"
+        return local(value, "%Y-%m-%d")
     if isinstance(value, Integral):
-        return f"{int(value):,}"
+        return local(int(value), ",")
     if not isinstance(value, Real):
         return str(value)
     short = float(f"{float(value):.{digits}g}")
     if short == 0 or math.isinf(short):
         return f"{short + 0.0:g}"
     if not 1e-4 <= abs(short) < 1e15:
-        return f"{short:.{digits - 1}e}"
-    return f"{short:,.{max(0, digits - 1 - math.floor(math.log10(abs(short))))}f}"
+        return local(short, f".{digits - 1}e")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(short))))
+    return local(short, f",.{decimals}f")
 
 
 def literal(text: object) -> str:
@@ -81,17 +83,17 @@ def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], digits:
         for i in range(len(header))
     ]
     rule = ["---:" if right else ":---" for right in numeric]
-    lines = [[cell(str(label)) or " " for label in header], rule, *body]
+    lines = [[cell(str(term(label))) or " " for label in header], rule, *body]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def labelled(text: str, is_simulated: bool = False) -> str:
     """`text`, with a notice under it if it may rest on simulated data."""
-    return f"{text}\n\n**{SIMULATED}.**" if is_simulated or tainted() else text
+    return f"{text}\n\n**{tr(SIMULATED)}.**" if is_simulated or tainted() else text
 
 
 def with_warnings(text: str, warnings: Iterable[str]) -> str:
-    return "\n\n".join([text, *(f"**Warning.** {warning}" for warning in warnings)])
+    return "\n\n".join([text, *(f"**{tr('Warning')}.** {warning}" for warning in warnings)])
 
 
 class Described:

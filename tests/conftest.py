@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,6 +37,26 @@ def real_data():
         return {name: locate(name) for name in sources()}
     except DataError:
         pytest.skip("the real data are not on this machine")
+
+
+@pytest.fixture
+def compile_latex():
+    """Compiles a folder as Overleaf would, and gives the PDF's text. Skips without TeX."""
+    pypdf = pytest.importorskip("pypdf")
+    if not (shutil.which("pdflatex") and shutil.which("bibtex")):
+        pytest.skip("TeX is not installed")
+
+    def compiled(folder):
+        latex = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-no-shell-escape"]
+        cites = b"natbib" in (folder / "main.tex").read_bytes()
+        bibtex = [["bibtex"]] if cites else []
+        for command in (latex, *bibtex, latex, latex):
+            done = subprocess.run([*command, "main"], cwd=folder, capture_output=True)
+            assert done.returncode == 0, done.stdout.decode(errors="replace")[-2000:]
+        assert b"undefined" not in done.stdout
+        return " ".join(page.extract_text() for page in pypdf.PdfReader(folder / "main.pdf").pages)
+
+    return compiled
 
 
 PAPER = """

@@ -11,6 +11,7 @@ from ..model.declaration import Declaration
 from ..model.expression import NUMPY, Expr, evaluate, name, summands, total
 from ..model.notation import plain
 from ..text import Described
+from ..translation import term, tr
 from .flows import balance_sheet, terms, vanishes
 from .structure import structure_of
 from .symbolic import from_sympy, tidy, to_sympy
@@ -34,8 +35,8 @@ class Findings(Described, list[Finding]):
     """A list of findings, empty for a sound model."""
 
     def _repr_markdown_(self) -> str:
-        lines = [f"- **{finding.kind}**: {finding.message}" for finding in self]
-        return "\n".join(lines) or "No findings: the model passes all four checks."
+        lines = [f"- **{term(finding.kind)}**: {finding.message}" for finding in self]
+        return "\n".join(lines) or tr("No findings: the model passes all four checks.")
 
 
 def check(model: Declaration, params: Mapping[str, Any]) -> Findings:
@@ -68,17 +69,24 @@ def _leaks(model: Declaration) -> Iterator[Finding]:
             continue
         net = tidy(net) * shape
         lost = net.could_extract_minus_sign()
-        term = plain(from_sympy(-net if lost else net))
+        rate = plain(from_sympy(-net if lost else net))
         where = [state for state, (sign, _) in row.items() if (sign < 0) == lost] or list(row)
-        yield Finding(
-            "leak",
-            where[0],
-            term,
-            f"People {'vanish' if lost else 'appear'} at the rate `{term}`: it is "
-            f"{'taken from' if lost else 'added to'} the equation for {' and '.join(where)}, "
-            f"and no compartment {'gains' if lost else 'loses'} it."
-            + (" If that is meant, name it in `external=`." if len(row) == 1 else ""),
-        )
+        values = {"rate": rate, "states": tr(" and ").join(where)}
+        if lost:
+            message = tr(
+                "People vanish at the rate `{rate}`: it is taken from the equation for {states}, "
+                "and no compartment gains it.",
+                **values,
+            )
+        else:
+            message = tr(
+                "People appear at the rate `{rate}`: it is added to the equation for {states}, "
+                "and no compartment loses it.",
+                **values,
+            )
+        if len(row) == 1:
+            message += tr(" If that is meant, name it in `external=`.")
+        yield Finding("leak", where[0], rate, message)
 
 
 class _Trials:
@@ -136,8 +144,12 @@ def _drains(model: Declaration, trials: _Trials) -> Iterator[Finding]:
             "negative",
             state,
             term,
-            f"In the equation for {state}, `{term}` still drains {state} when it is empty, "
-            f"so {state} can go negative.",
+            tr(
+                "In the equation for {state}, `{term}` still drains {state} when it is empty, "
+                "so {state} can go negative.",
+                state=state,
+                term=term,
+            ),
         )
 
 
@@ -149,8 +161,10 @@ def _overdrafts(model: Declaration, state: str, trials: _Trials) -> Iterator[Fin
     if (tomorrow < -trials.rounding).any(axis=1).all():
         losses = [part for sign, part in summands(model.rates[state]) if sign < 0]
         term = plain(total([part for part in losses if part != name(state)] or losses, []))
-        message = (
-            f"In one day, `{term}` can take more than {state} holds, so {state} can go negative."
+        message = tr(
+            "In one day, `{term}` can take more than {state} holds, so {state} can go negative.",
+            term=term,
+            state=state,
         )
         yield Finding("negative", state, term, message)
 
@@ -162,9 +176,11 @@ def _backward_flows(model: Declaration, trials: _Trials) -> Iterator[Finding]:
         leading_minus = all(sign < 0 for sign, _ in terms(model.written_out(rate), set()))
         if leading_minus and (values < 0).any() and not (values > 0).any():
             arrow = f"{source or ''} -> {target or ''}".strip()
-            message = (
-                f"The flow {arrow} has the rate `{plain(rate)}`, which is never positive, so it "
-                "runs against its arrow. A flow's rate takes no minus sign."
+            message = tr(
+                "The flow {arrow} has the rate `{rate}`, which is never positive, so it "
+                "runs against its arrow. A flow's rate takes no minus sign.",
+                arrow=arrow,
+                rate=plain(rate),
             )
             yield Finding("negative", source or target or "", plain(rate), message)
 
@@ -186,6 +202,11 @@ def _imports(model: Declaration, trials: _Trials) -> Iterator[Finding]:
             "no-disease-free-state",
             state,
             term,
-            f"In the equation for {state}, `{term}` infects people when nobody is in "
-            f"{' or '.join(infected)}, so the model has no disease-free state.",
+            tr(
+                "In the equation for {state}, `{term}` infects people when nobody is in "
+                "{infected}, so the model has no disease-free state.",
+                state=state,
+                term=term,
+                infected=tr(" or ").join(infected),
+            ),
         )

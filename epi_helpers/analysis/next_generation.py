@@ -19,6 +19,7 @@ from ..model.notation import latex_name, plain
 from ..model.parser import parse
 from ..model.schedules import Schedule, has_pulses
 from ..text import Described, rounded
+from ..translation import tr
 from .disease_free import settled, starting_values
 from .linearisation import Linearisation
 from .structure import Structure, structure_of
@@ -65,20 +66,35 @@ class NextGeneration(Described):
     def _repr_markdown_(self) -> str:
         infected = ", ".join(f"${latex_name(key)}$" for key in self.infected)
         if np.ndim(self.r0):
-            return f"Infected: {infected}. For {len(self.r0):,} runs, see `.r0`, `.F` and `.V`."
+            return tr(
+                "Infected: {infected}. For {runs:,} runs, see `.r0`, `.F` and `.V`.",
+                infected=infected,
+                runs=len(self.r0),
+            )
         tex = sympy_latex if self.growth is None else _tex
         sizes = [f"${latex_name(k)} = {tex(v)}$" for k, v in self.state.items() if np.any(v != 0)]
-        state = f"{', '.join(sizes)}, and the rest 0" if sizes else "every compartment 0"
-        state += " (as shares)" * bool(self.guessed)
-        parts = [f"Infected: {infected}. Disease-free state: {state}."]
+        state = (
+            tr("{sizes}, and the rest 0", sizes=", ".join(sizes))
+            if sizes
+            else tr("every compartment 0")
+        )
+        state += tr(" (as shares)") * bool(self.guessed)
+        parts = [
+            tr("Infected: {infected}. Disease-free state: {state}.", infected=infected, state=state)
+        ]
         if self.F.shape[0] <= MOST_SHOWN:
             parts += [
                 f"$${name} = {_matrix(m, tex)}$$" for name, m in (("F", self.F), ("V", self.V))
             ]
         parts.append(rf"$$R_0 = \rho(F V^{{-1}}) = {tex(self.r0)}$$")
         if self.growth is not None:
-            fate = "grows" if self.r0 > 1 else "does not grow"
-            parts.append(f"Checked against the equations' own Jacobian: a small infection {fate}.")
+            fate = tr("grows") if self.r0 > 1 else tr("does not grow")
+            parts.append(
+                tr(
+                    "Checked against the equations' own Jacobian: a small infection {fate}.",
+                    fate=fate,
+                )
+            )
         return "\n\n".join(parts)
 
 

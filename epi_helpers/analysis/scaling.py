@@ -31,6 +31,7 @@ from ..model.notation import plain
 from ..model.parser import parse
 from ..model.schedules import Combined, Pulses, Rational, Schedule, is_pulse
 from ..model.values import Given, Values, resolve
+from ..translation import speaking, tr
 from .pools import pools
 from .structure import structure_of
 from .symbolic import from_sympy, to_sympy
@@ -46,9 +47,11 @@ class Scaling:
         self.model = model
         self.units = UnitSolver(model, model.units, lenient=False)
         if self.units.conflicts:
+            with speaking("en"):
+                conflict = describe(self.units.conflicts[0])
             raise ModelError(
-                f"{describe(self.units.conflicts[0])} A model is scaled by its units: mend "
-                "the term, or give the number in it a name."
+                f"{conflict} A model is scaled by its units: mend the term, or give the number in "
+                "it a name."
             )
         self.time = self._scale("time", time, "day")
         in_people = any("people" in self.units.unit(key) for key in model.states)
@@ -97,7 +100,7 @@ class Scaling:
             return each({arrow: total(parts, []) for arrow, parts in rates.items()})
 
         return {
-            "name": f"{model.name}, dimensionless",
+            "name": tr("{name}, dimensionless", name=model.name),
             "flows": arrows(model.flows),
             "external": arrows(model.external),
             "equations": each(model.printed),

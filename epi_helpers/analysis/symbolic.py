@@ -14,6 +14,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..model.expression import NUMPY, Expr, call, evaluate, fraction, name, number, total, walk
 from ..model.notation import latex_name
+from ..translation import in_english
 
 FUNCTIONS = {"exp": sp.exp, "log": sp.log, "sin": sp.sin, "cos": sp.cos}
 FUNCTIONS |= {"min": sp.Min, "max": sp.Max, "tanh": sp.tanh, "abs": lambda x: sp.Max(x, -x)}
@@ -125,4 +126,6 @@ def tidy(expr: Any) -> Any:
 
 def sympy_latex(expr: Any) -> str:
     """LaTeX with the same symbols as the model's equations."""
-    return sp.latex(expr, symbol_names={s: latex_name(s.name) for s in expr.free_symbols})
+    symbols = {symbol: latex_name(symbol.name) for symbol in expr.free_symbols}
+    mark = "period" if in_english() else "comma"
+    return sp.latex(expr, symbol_names=symbols, decimal_separator=mark)

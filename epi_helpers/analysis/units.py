@@ -14,6 +14,7 @@ from ..model.expression import COMPARISONS, MIXING, ZERO, Expr, factors, name, n
 from ..model.notation import latex, latex_name, plain
 from ..model.parser import parse
 from ..text import Described, markdown_table
+from ..translation import tr
 
 Unit = dict[str, Fraction]
 SPELLINGS = {"days": "day", "d": "day", "person": "people", "persons": "people"}
@@ -59,6 +60,13 @@ def unit_text(unit: Unit) -> str:
     )
     divisor = "" if not below else f"/{below[0]}" if len(below) == 1 else f"/({'*'.join(below)})"
     return ("*".join(above) or "1") + divisor
+
+
+def for_show(text: str) -> str:
+    """A unit from `unit_text` as a reader sees it."""
+    if text == "1":
+        return tr("none")
+    return text.replace("*", "·").replace("people", tr("people")).replace("day", tr("day"))
 
 
 def _bearers(expr: Expr) -> set[str]:
@@ -215,33 +223,53 @@ class Units(Described, dict[str, str | None]):
 
     def _repr_markdown_(self) -> str:
         stepped = {step.parameter for step in self.steps}
-        rows = [(key, "given", unit) for key, unit in self.items() if unit and key not in stepped]
-        for key, state, term, wanted in self.steps:
-            need = f"is in {unit_text(wanted)}" if wanted else "has no unit"
-            if term == name(key):
-                need = (
-                    f"is combined with a term in {unit_text(wanted)}"
-                    if wanted
-                    else "is combined with a pure number"
-                )
-            reason = f"in the equation for ${latex_name(state)}$, ${latex(term, True)}$ {need}"
-            rows.append((key, reason, self[key] or ""))
+        given = [key for key, unit in self.items() if unit and key not in stepped]
+        rows = [(key, tr("given"), for_show(self[key] or "")) for key in given]
+        for key, state, part, wanted in self.steps:
+            unit = for_show(unit_text(wanted))
+            if part != name(key):
+                need = tr("is in {unit}", unit=unit) if wanted else tr("has no unit")
+            elif wanted:
+                need = tr("is combined with a term in {unit}", unit=unit)
+            else:
+                need = tr("is combined with a pure number")
+            reason = tr(
+                "in the equation for ${state}$, ${term}$ {need}",
+                state=latex_name(state),
+                term=latex(part, True),
+                need=need,
+            )
+            rows.append((key, reason, for_show(self[key] or "")))
         for key in (key for key, unit in self.items() if unit is None):
             loose = {base for base in self._solver.unit(key) if base.startswith("[")}
             tied = [k for k in self if k != key and loose & self._solver.unit(k).keys()]
-            partners = ", ".join(f"${latex_name(k)}$" for k in tied) or "a plain number"
-            rows.append((key, f"it appears only together with {partners}", "cannot be determined"))
+            partners = ", ".join(f"${latex_name(k)}$" for k in tied) or tr("a plain number")
+            rows.append(
+                (
+                    key,
+                    tr("it appears only together with {partners}", partners=partners),
+                    tr("cannot be determined"),
+                )
+            )
         table = markdown_table(
-            ["parameter", "because", "unit"],
-            [(f"${latex_name(k)}$", why, "none" if u == "1" else u) for k, why, u in rows],
+            [tr("parameter"), tr("because"), "unit"],
+            [(f"${latex_name(k)}$", why, u) for k, why, u in rows],
         )
-        clashes = [f"**No units fit.** {describe(conflict)}" for conflict in self._solver.conflicts]
-        return "\n\n".join([table, *clashes]).replace("people*day", "people·day")
+        clashes = [
+            tr("**No units fit.** {conflict}", conflict=describe(conflict))
+            for conflict in self._solver.conflicts
+        ]
+        return "\n\n".join([table, *clashes])
 
 
 def describe(conflict: Conflict) -> str:
-    found, wanted = (unit_text(unit) for unit in (conflict.found, conflict.wanted))
-    return (
-        f"In the equation for {conflict.state}, `{plain(conflict.term)}` has the unit {found} "
-        f"where {wanted} is needed."
+    found, wanted = (
+        for_show(unit_text(unit)) if unit else "1" for unit in (conflict.found, conflict.wanted)
+    )
+    return tr(
+        "In the equation for {state}, `{term}` has the unit {found} where {wanted} is needed.",
+        state=conflict.state,
+        term=plain(conflict.term),
+        found=found,
+        wanted=wanted,
     )

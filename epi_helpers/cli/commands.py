@@ -93,27 +93,47 @@ def _checkout() -> Path | None:
 
 
 def export(args: Namespace) -> int:
-    from . import pages, pdf, running
+    from . import pages, running
+    from .article import front_matter, kernel, saving, typesetting
 
     (path,) = running.find_notebooks([args.notebook])
     beside = path if Path(args.notebook).is_file() else Path(path.name)
-    target = args.output or beside.with_suffix(f".{args.to}")
-    asked = args.output and target.suffix.lower() == f".{args.to}"
-    if target.exists() and not asked and pages.MAKER.encode() not in target.read_bytes():
-        raise NotebookError(f"{target} is not an earlier export, so it was left alone. Use -o.")
+    ending = "-tex" if args.to == "tex" else f".{args.to}"
+    target = args.output or beside.with_name(beside.stem + ending)
+    # What would stop the export is looked for before the notebook takes its time to run.
+    saving.refuse_to_replace(target, args.to)
+    if args.to != "html" and not typesetting.available():
+        raise NotebookError(typesetting.NEEDS_EXTRA)
     notebook = running.read(path)
+    front_matter.read_front_matter(notebook, path.parent)
     running.choose_data()
-    if running.run_all([(path, notebook)])[0].failure:
+    plots = "svg" if args.to == "html" else "pdf"
+    start = f"__import__('importlib').import_module('{kernel.__name__}').install('{plots}')"
+    if running.run_all([(path, notebook)], first=start)[0].failure:
         kept = f" The earlier {target} is kept." if target.exists() else ""
         raise NotebookError(f"Nothing was exported.{kept}")
-    if args.to == "pdf":
-        content = pdf.to_pdf(notebook, path.parent, args.code)
+
+    if typesetting.available():
+        article = typesetting.Article(notebook, path.parent, args.to, args.code)
+        if args.to == "tex":
+            saving.save_folder(target, article.tex())
+        else:
+            content = article.pdf() if args.to == "pdf" else article.html(path.stem)
+            saving.save_file(target, content, args.to)
+        problems = article.problems
     else:
         body = pages.notebook_body(notebook, path.parent, args.code)
-        content = pages.page(pages.title_of(notebook, path.stem), body).encode()
-    with environment.replacing(target) as scratch:
-        scratch.write_bytes(content)
-    print(f"Wrote {target}{', from SIMULATED stand-ins' * pages.is_simulated(notebook)}.")
+        saving.save_file(
+            target, pages.page(pages.title_of(notebook, path.stem), body).encode(), "html"
+        )
+        problems = [
+            f"This is a plain page, without numbers or references. {typesetting.NEEDS_EXTRA}"
+        ]
+    for problem in problems:
+        print(problem, file=sys.stderr)
+    source = ", from SIMULATED stand-ins" if pages.is_simulated(notebook) else ""
+    remark = f" See the {len(problems)} remark(s) above." if problems else ""
+    print(f"Wrote {target}{source}.{remark}")
     return 0
 
 

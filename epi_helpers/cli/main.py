@@ -91,10 +91,10 @@ def parser() -> argparse.ArgumentParser:
     new.add_argument("-o", "--output", type=Path, metavar="NOTEBOOK")
     _reader_options(new)
 
-    export = command("export", "rerun a notebook and write it as one self-contained file")
+    export = command("export", "rerun a notebook and write it as an article")
     export.add_argument("notebook", metavar="NOTEBOOK")
-    export.add_argument("--to", choices=["pdf", "html"], required=True)
-    export.add_argument("-o", "--output", type=Path, metavar="FILE")
+    export.add_argument("--to", choices=["pdf", "tex", "html"], required=True)
+    export.add_argument("-o", "--output", type=Path, metavar="PATH", help="for tex, a folder")
     export.add_argument("--no-code", dest="code", action="store_false", help="hide the code")
 
     fetch = command("fetch", "get the public data files once, for a whole class")

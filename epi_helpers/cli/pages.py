@@ -13,11 +13,10 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
 
 from ..text import SIMULATED
+from ..translation import catalogue
 from .running import Notebook
 
 STYLE = Path(__file__).with_name("page.css")
-#: In every exported file, so that a later export knows that it may replace it.
-MAKER = "epi_helpers-export"
 SIZE = 18.5  # pixels: this font looks as large as the text around it
 BANNER = (
     f'<p class="banner">{SIMULATED}. Figures and tables on this page come from a simulated '
@@ -90,7 +89,8 @@ def outputs_of(notebook: Notebook) -> list[dict[str, Any]]:
 
 def is_simulated(notebook: Notebook) -> bool:
     """Whether the notebook ran on stand-ins."""
-    return any(SIMULATED in data.get("text/plain", "") for data in outputs_of(notebook))
+    texts = [data.get("text/plain", "") for data in outputs_of(notebook)]
+    return any(SIMULATED in text or catalogue()[SIMULATED] in text for text in texts)
 
 
 def title_of(notebook: Notebook, fallback: str) -> str:
@@ -137,13 +137,12 @@ def picture(data: dict[str, Any]) -> str:
     return f'<img alt="{description}" src="data:image/png;base64,{source}">'
 
 
-def page(title: str, body: str, navigation: str = "") -> str:
+def page(title: str, body: str, navigation: str = "", lang: str = "en") -> str:
     """A whole document."""
     style = STYLE.read_text(encoding="utf-8") + HtmlFormatter().get_style_defs(".highlight")
     return (
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<!doctype html>\n<html lang="{lang}">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<meta name="generator" content="{MAKER}">\n'
         f'<link rel="icon" href="data:,">\n<title>{html.escape(title)}</title>\n'
         f"<style>\n{style}\n</style>\n</head>\n<body>\n{navigation}\n<main>\n{body}\n</main>\n"
         "</body>\n</html>\n"

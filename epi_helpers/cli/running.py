@@ -81,8 +81,14 @@ class Run:
     """One notebook in a kernel of this very Python, whatever other kernels are installed."""
 
     def __init__(
-        self, path: Path, notebook: Notebook, tick: Callable[[], Any], variables: dict[str, str]
+        self,
+        path: Path,
+        notebook: Notebook,
+        tick: Callable[[], Any],
+        variables: dict[str, str],
+        first: str,
     ) -> None:
+        self.first_lines = [KERNEL_START, first] if first else [KERNEL_START]
         self.path, self.notebook, self.tick, self.cell = path, notebook, tick, 0
         self.variables = os.environ | KERNEL_SETTINGS | variables
         self.manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
@@ -100,7 +106,7 @@ class Run:
         client = NotebookClient(
             self.notebook,
             km=self.manager,
-            extra_arguments=[f"--IPKernelApp.exec_lines={KERNEL_START}"],
+            extra_arguments=[f"--IPKernelApp.exec_lines={line}" for line in self.first_lines],
             timeout=None,
             startup_timeout=180,
             record_timing=False,
@@ -152,15 +158,18 @@ class Run:
 
 
 def run_all(
-    notebooks: Sequence[tuple[Path, Notebook]], jobs: int | None = None, **variables: str
+    notebooks: Sequence[tuple[Path, Notebook]],
+    jobs: int | None = None,
+    first: str = "",
+    **variables: str,
 ) -> list[Outcome]:
-    """Run notebooks side by side, with any more environment `variables`.
+    """Run notebooks side by side, each after the line of code `first`, with any more `variables`.
 
     On Ctrl-C, every kernel is ended before this returns.
     """
     sizes = [sum(cell.cell_type == "code" for cell in notebook.cells) for _, notebook in notebooks]
     with tqdm(total=sum(sizes), unit="cell", leave=False, disable=None) as bar:
-        runs = [Run(path, notebook, bar.update, variables) for path, notebook in notebooks]
+        runs = [Run(path, notebook, bar.update, variables, first) for path, notebook in notebooks]
         with ThreadPoolExecutor(jobs or min(os.cpu_count() or 1, 4)) as pool:
             try:
                 longest_first = sorted(runs, key=lambda run: -sizes[runs.index(run)])

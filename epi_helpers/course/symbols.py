@@ -12,6 +12,7 @@ from ..model.parser import parse
 from ..model.schedules import Schedule
 from ..model.values import Given
 from ..text import Markdown, markdown_table, rounded
+from ..translation import tr
 
 COLUMNS = {
     "meaning": "meaning",
@@ -23,7 +24,7 @@ COLUMNS = {
 
 
 def symbol_table(rows: Mapping[str, Any], model: Declaration, params: Given) -> Markdown:
-    from ..analysis.units import Units
+    from ..analysis.units import Units, for_show
 
     if missing := [key for key in model.parameters if key not in rows]:
         raise DataError(f"The table of {model.name} does not explain {', '.join(missing)}.")
@@ -31,7 +32,7 @@ def symbol_table(rows: Mapping[str, Any], model: Declaration, params: Given) -> 
     units |= Units(model, {k: v for k, v in model.units.items() if k in model.parameters})
     filled = []
     for key, row in rows.items():
-        unit = {"1": "none"}.get(units.get(key) or "", units.get(key) or "").replace("*", "·")
+        unit = for_show(units.get(key) or "")
         filled.append({"value": _value(params.get(key, "")), "unit": unit} | row)
     shown = [column for column in COLUMNS if any(row.get(column) for row in filled)]
     body = [
@@ -45,8 +46,8 @@ def _value(value: Any) -> str:
     if isinstance(value, Schedule):
         return ", ".join(dict.fromkeys(map(_value, value.values)))
     if isinstance(value, Free):
-        return "fitted"
+        return tr("fitted")
     if isinstance(value, str):
         expr = parse(value or "x")
         return value and (rounded(expr.value) if expr.op == "number" else f"${latex(expr, True)}$")
-    return rounded(value) if isinstance(value, Real) else "varies"
+    return rounded(value) if isinstance(value, Real) else tr("varies")

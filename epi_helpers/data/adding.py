@@ -9,6 +9,7 @@ import pandas as pd
 from ..dates import date_parts
 from ..errors import DataError
 from ..text import squash
+from ..translation import tr
 from .cells import is_number
 from .options import Log, Options, offer
 from .places import country_code, one_slip_apart
@@ -33,7 +34,7 @@ def distinct_rows(long: Long, options: Options, log: Log) -> bool:
     twice = single[single.duplicated(keys, keep=False)].sort_values(keys, kind="stable")
     if twice.empty:
         if repeats := rows.index.nunique() - single.index.nunique() or len(rows) - len(single):
-            log.drop(repeats, "repeating another")
+            log.drop(repeats, tr("repeating another"))
         long.rows = single
         return False
     labels = [column for column in rows if column not in (*keys, *long.kinds, long.population)]
@@ -41,7 +42,7 @@ def distinct_rows(long: Long, options: Options, log: Log) -> bool:
     worded = [c for c in differing if not all(_is_figure(text) for text in twice[c].unique()[:50])]
     if long.strata and not worded and "cumulative" not in (options.counts, *long.kinds.values()):
         log.remarks.append(
-            "Each row was taken as a report of its own, even if another is the same."
+            tr("Each row was taken as a report of its own, even if another is the same.")
         )
         return True
     # A column of a few codes, such as 0, 1 and 2, can tell rows apart as well as words can.
@@ -84,7 +85,7 @@ def without_totals(long: Long, log: Log) -> None:
     rows = long.rows.rename_axis("line").reset_index()
     lead = max(long.kinds, key=lambda measure: rows[measure].count() > 0)
     kept = _pruned(rows, long.groups, lead, long.mainland, log)
-    log.drop(rows["line"].nunique() - kept["line"].nunique(), "that a total already counts")
+    log.drop(rows["line"].nunique() - kept["line"].nunique(), tr("that a total already counts"))
     _refuse_levels(kept, long, lead)
     long.rows = kept.set_index("line")
 
@@ -118,7 +119,7 @@ def _pruned(rows: pd.DataFrame, groups: list[str], lead: str, mainland: bool, lo
         if throughout and (said or equal or (hinted and covers)):
             if name and not said:
                 log.remarks.append(
-                    f"{name!r} is the sum of the other groups, so it alone was used."
+                    tr("{name!r} is the sum of the other groups, so it alone was used.", name=name)
                 )
             return rows[rows[column] == name]
     return rows
@@ -165,13 +166,20 @@ def running_total(table: pd.DataFrame, absent: str | None, log: Log) -> pd.Serie
         elif how == "gone":
             carried[group] = table[group].ffill(limit_area="inside")
         if absent is None and (count < 5 or how != "carry"):
-            done = "kept at its last total" if how == "carry" else "counted as 0"
+            done = tr("kept at its last total") if how == "carry" else tr("counted as 0")
             other = offer("absent", "zero" if how == "carry" else "carry")
             log.remarks.append(
-                f"{_label(group)!r} lacks some dates, and was {done}. Or give {other}."
+                tr(
+                    "{group!r} lacks some dates, and was {done}. Or give {other}.",
+                    group=_label(group),
+                    done=done,
+                    other=other,
+                )
             )
     if len(missing) > 5 and absent is None:
-        log.remarks.append(f"In all, {len(missing)} regions or groups lack some dates.")
+        log.remarks.append(
+            tr("In all, {count} regions or groups lack some dates.", count=len(missing))
+        )
     return carried.sum(axis=1).reindex(reported.index)
 
 
@@ -194,7 +202,9 @@ def _one_spelling(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     ):
         if a in table and b in table and one_slip_apart(_label(a), _label(b)):
             table[a] = table[a].fillna(table.pop(b))
-            log.remarks.append(f"{_label(a)!r} and {_label(b)!r} were taken as one place.")
+            log.remarks.append(
+                tr("{one!r} and {other!r} were taken as one place.", one=_label(a), other=_label(b))
+            )
     return table
 
 

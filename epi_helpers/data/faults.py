@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..cautions import warn
 from ..errors import DataError, nearest
 from ..text import Described, labelled, markdown_table
+from ..translation import term, tr
 
 TOTALS = ("cases", "deaths", "recovered")
 #: A backlog is at least LEAST, and FACTOR times every other rate within NEARBY readings.
@@ -35,14 +36,22 @@ class Anomaly(NamedTuple):
 
     def describe(self) -> str:
         return {
-            "fall": f"the total falls by {-self.size:,.0f}",
-            "backlog": f"{self.size:,.0f} are reported at once, likely a backlog",
-            "missing": f"no figure for {self.size:,.0f} day(s) from here",
-            "stopped": f"the total drops from {-self.size:,.0f} to 0: no longer reported",
+            "fall": tr("the total falls by {size:,.0f}", size=-self.size),
+            "backlog": tr("{size:,.0f} are reported at once, likely a backlog", size=self.size),
+            "missing": tr("no figure for {size:,.0f} day(s) from here", size=self.size),
+            "stopped": tr(
+                "the total drops from {size:,.0f} to 0: no longer reported", size=-self.size
+            ),
         }[self.kind]
 
     def __str__(self) -> str:
-        return f"{self.date:%Y-%m-%d} {self.column}: {self.describe()} (remedy: {self.remedy})"
+        return tr(
+            "{date:%Y-%m-%d} {column}: {fault} (remedy: {remedy})",
+            date=self.date,
+            column=term(self.column),
+            fault=self.describe(),
+            remedy=self.remedy,
+        )
 
 
 class Anomalies(Described, list[Anomaly]):
@@ -61,21 +70,21 @@ class Anomalies(Described, list[Anomaly]):
     def _repr_markdown_(self) -> str:
         gaps = {name: dates for name, dates in self.dates("missing").items() if len(dates) > 5}
         rows = [
-            (fault.date, fault.column, fault.describe(), f"`{fault.remedy}`")
+            (fault.date, term(fault.column), fault.describe(), f"`{fault.remedy}`")
             for fault in self
             if fault.kind != "missing" or fault.column not in gaps
         ]
         for column, dates in gaps.items():
-            text = f"{len(dates)} gaps from here to {dates[-1]:%Y-%m-%d}"
-            rows.append((dates[0], column, text, f"`{REMEDIES['missing']}`"))
-        text = markdown_table(["date", "series", "fault", "remedy"], rows)
-        return labelled(text if rows else "No falls, backlogs or missing days.", self.simulated)
+            text = tr("{count} gaps from here to {last:%Y-%m-%d}", count=len(dates), last=dates[-1])
+            rows.append((dates[0], term(column), text, f"`{REMEDIES['missing']}`"))
+        text = markdown_table(["date", tr("series"), tr("fault"), tr("remedy")], rows)
+        return labelled(text if rows else tr("No falls, backlogs or missing days."), self.simulated)
 
 
 def anomalies(data: pd.DataFrame) -> Anomalies:
     """Falls, backlogs, missing days and series that stop, in `cases`, `deaths` and `recovered`."""
     if not _totals(data) and "active" not in data:
-        warn("No column is named cases, deaths or recovered, so no series was checked.")
+        warn(tr("No column is named cases, deaths or recovered, so no series was checked."))
     found = Anomalies(sorted(fault for column in _totals(data) for fault in _faults(data[column])))
     found.simulated = bool(data.attrs.get("simulated"))
     return found

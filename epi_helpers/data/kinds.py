@@ -3,9 +3,14 @@
 import numpy as np
 
 from ..errors import DataError
+from ..translation import for_later
 from .options import offer
 
-WORDS = {"cumulative": "running totals", "new": "new counts", "level": "a level"}
+WORDS = {
+    "cumulative": for_later("running totals"),
+    "new": for_later("new counts"),
+    "level": for_later("a level"),
+}
 
 
 def kind_by_shape(measure: str, values: np.ndarray, lead: str | None) -> str:

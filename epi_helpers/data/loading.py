@@ -10,6 +10,7 @@ import scipy
 
 from .. import environment
 from ..errors import DataError, nearest
+from ..translation import for_later, tr
 from .places import country_code, find, unknown_place
 from .sources import locate, sources
 
@@ -28,7 +29,7 @@ COLUMNS = {
     "hospitalised": ("totale_ospedalizzati", "internados"),
     "intensive_care": ("terapia_intensiva", "internados_uci"),
 }
-STAND_IN = "simulated stand-in, made by data/simulated/make.py"
+STAND_IN = for_later("simulated stand-in, made by data/simulated/make.py")
 
 
 @cache
@@ -100,7 +101,8 @@ def described(
     counts: pd.DataFrame, place: str | None, population: float, source: str
 ) -> pd.DataFrame:
     """`counts` with the attributes that every data set has."""
-    counts.attrs = {"place": place, "source": source, "simulated": source == STAND_IN}
+    credit = tr(source) if source == STAND_IN else source.replace(", through ", tr(", through "))
+    counts.attrs = {"place": place, "source": credit, "simulated": source == STAND_IN}
     if population > 0:
         counts.attrs["population"] = int(population)
     return counts

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..translation import local, term, tr
 from .adding import by_group, distinct_rows, running_total, without_totals
 from .cells import read_numbers
 from .faults import TOTALS, anomalies
@@ -119,8 +120,8 @@ def _read(files: list[Path], options: Options, log: Log) -> tuple[list[Sheet], l
     for sheet, problem in lacking:
         if not any(s.used and s.layout.names == sheet.layout.names for s in sheets):
             raise DataError(str(problem))
-        log.remarks.append(f"{sheet.path.name} has no rows that were asked for.")
-        log.drop(len(sheet.lines), "of other places")
+        log.remarks.append(tr("{file} has no rows that were asked for.", file=sheet.path.name))
+        log.drop(len(sheet.lines), tr("of other places"))
     return sheets, tables
 
 
@@ -157,16 +158,26 @@ def _add_up(
                 lead = lead or kind
                 other = offer("counts", "new" if kind == "cumulative" else "cumulative")
                 log.remarks.append(
-                    f"By their shape, {measure} were read as {WORDS[kind]}. Or give {other}."
+                    tr(
+                        "By their shape, {measure} were read as {kind}. Or give {other}.",
+                        measure=term(measure),
+                        kind=tr(WORDS[kind]),
+                        other=other,
+                    )
                 )
             name = "active" if kind == "level" else measure
             series[name], kinds[name] = _series(table, kind, options, log), kind
             if (table.fillna(0) % 1).any(axis=None):
                 log.remarks.append(
-                    f"The {measure} are not all whole numbers. Are they rates or means?"
+                    tr(
+                        "The {measure} are not all whole numbers. Are they rates or means?",
+                        measure=term(measure),
+                    )
                 )
             if table.shape[1] > 1:
-                log.remarks.append(f"{table.shape[1]} regions or groups were added up.")
+                log.remarks.append(
+                    tr("{count} regions or groups were added up.", count=table.shape[1])
+                )
     if not series:
         raise DataError("its columns of counts are empty.")
     return series, kinds, population
@@ -200,16 +211,25 @@ def _population(long: Long, log: Log) -> float:
     try:
         return float(np.nan_to_num(read_numbers(sizes, None).to_numpy().sum()))
     except DataError:
-        log.remarks.append("The population column could not be read.")
+        log.remarks.append(tr("The population column could not be read."))
         return 0.0
 
 
 def _summary(sheets: list[Sheet], place: str | None, kinds: dict[str, str], log: Log) -> str:
     total = sum(len(sheet.lines) for sheet in sheets)
     columns = ", ".join(dict.fromkeys(part for sheet in sheets for part in sheet.used))
-    meanings = ", ".join(f"{name} as {WORDS[kind]}" for name, kind in kinds.items())
-    left_out = ", ".join(f"{count:,} {reason}" for reason, count in log.left_out.items())
-    return (
-        f"Read {columns}; {meanings}; place: {place or 'the whole file'}. Used "
-        f"{total - sum(log.left_out.values()):,} of {total:,} rows; left out {left_out or 'none'}."
+    meanings = ", ".join(
+        tr("{name} as {kind}", name=term(name), kind=tr(WORDS[kind]))
+        for name, kind in kinds.items()
+    )
+    left_out = ", ".join(f"{local(count, ',')} {reason}" for reason, count in log.left_out.items())
+    return tr(
+        "Read {columns}; {meanings}; place: {place}. Used {used:,} of {total:,} rows; "
+        "left out {left_out}.",
+        columns=columns,
+        meanings=meanings,
+        place=place or tr("the whole file"),
+        used=total - sum(log.left_out.values()),
+        total=total,
+        left_out=left_out or tr("none"),
     )

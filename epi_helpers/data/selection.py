@@ -8,6 +8,7 @@ import pandas as pd
 from ..dates import date_parts
 from ..errors import DataError
 from ..text import squash
+from ..translation import tr
 from .cells import is_number
 from .layout import Layout
 from .options import Log, Options, offer
@@ -47,7 +48,7 @@ def keep_rows(sheet: Cells, options: Options, log: Log) -> pd.Index:
                     )
                 chosen += folded
             kept = cells.isin(chosen) == wanted
-            log.drop((~kept).sum(), f"by their {heading!r}")
+            log.drop((~kept).sum(), tr("by their {heading!r}", heading=heading))
             lines = lines[kept]
     if lines.empty:
         raise DataError("no row is left.")
@@ -136,9 +137,11 @@ def choose_place(
         level = _level(sheet, [unnamed], lines, False)
         rows = level.rows_of(place)
         name = level.names[rows].iloc[0]
-        log.remarks.append(f"{name} was found in the column {level.heading!r}.")
+        log.remarks.append(
+            tr("{name} was found in the column {heading!r}.", name=name, heading=level.heading)
+        )
         _note_spellings(name, level, log)
-        log.drop((~rows).sum(), "of other places")
+        log.drop((~rows).sum(), tr("of other places"))
         return below[rows], name
     if not matches:
         _require_its_regions(place, levels, below, log)
@@ -146,7 +149,7 @@ def choose_place(
     depth, rows = _only(place, matches, levels, log)
     name = levels[depth].names[rows].iloc[0]
     _note_spellings(name, levels[depth], log)
-    log.drop(len(lines) - len(rows), "of other places")
+    log.drop(len(lines) - len(rows), tr("of other places"))
     return below.loc[rows].iloc[:, depth + 1 :], name
 
 
@@ -190,7 +193,11 @@ def _only(
         )
     if others:
         log.remarks.append(
-            f"This is the whole of {place}. For its part of that name, give {choices[1]}."
+            tr(
+                "This is the whole of {place}. For its part of that name, give {option}.",
+                place=place,
+                option=choices[1],
+            )
         )
     return depth, rows
 
@@ -212,8 +219,13 @@ def _note_spellings(name: str, level: Level, log: Log) -> None:
     for other in level.names.unique():
         if one_slip_apart(name, other) or other.endswith(f" of {name}"):
             log.remarks.append(
-                f"Rows of {other!r} were left out. If it is the same place, give no place but "
-                f"{offer('where', name, level.heading)} and {offer('where', other, level.heading)}."
+                tr(
+                    "Rows of {other!r} were left out. If it is the same place, give no place "
+                    "but {first} and {second}.",
+                    other=other,
+                    first=offer("where", name, level.heading),
+                    second=offer("where", other, level.heading),
+                )
             )
 
 
@@ -239,4 +251,6 @@ def _require_its_regions(place: str, levels: list[Level], below: pd.DataFrame, l
         or len(below.drop_duplicates()) < 2
     ):
         raise NoSuchPlaceError(unknown_place(place, every, "it"))
-    log.remarks.append(f"The file names no country, so its regions are taken to be {place}'s.")
+    log.remarks.append(
+        tr("The file names no country, so its regions are taken to be {place}'s.", place=place)
+    )

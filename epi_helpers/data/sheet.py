@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..text import squash
+from ..translation import tr
 from .cells import MISSING, is_number, read_numbers
 from .headers import MEASURES, best_labels, is_rate, measure_in, measure_of
 from .layout import BEST_RANK, Layout, not_counts, rank
@@ -101,7 +102,7 @@ class Sheet:
         headings = [self.layout.headings[i] for i in days]
         dates = self._dates(pd.Series(headings, dtype=object), headings)
         filled = (table[days] != "").any(axis=1)
-        self.log.drop((~filled).sum(), "without counts")
+        self.log.drop((~filled).sum(), tr("without counts"))
         table = table[filled]
         long = table.drop(columns=days).iloc[np.repeat(np.arange(len(table)), len(days))]
         self.used.append("dates from the headings")
@@ -130,7 +131,7 @@ class Sheet:
                 ):
                     continue
             elif squash(text) in TOTAL or not (line < last or text[:1].isdigit()):
-                self.log.remarks.append(f"Line {line} has no date and was left out.")
+                self.log.remarks.append(tr("Line {line} has no date and was left out.", line=line))
                 continue
             raise DataError(
                 f"line {line} has counts, but {text[:40]!r} is not a date such as 2020-03-31. "
@@ -138,7 +139,7 @@ class Sheet:
             )
         if dates.isna().all():
             raise DataError("it has a header but no rows with a date.")
-        self.log.drop(dates.isna().sum(), "without a date")
+        self.log.drop(dates.isna().sum(), tr("without a date"))
         self.used.append(f"dates from {' and '.join(repr(layout.headings[i]) for i in columns)}")
         return table.assign(date=dates)[dates.notna()]
 
@@ -159,7 +160,7 @@ class Sheet:
                     for name, (label, own) in found.items()
                 ]
                 used = sum(rows.index.nunique() for rows, _ in parts)
-                self.log.drop(table.index.nunique() - used, "of other measures")
+                self.log.drop(table.index.nunique() - used, tr("of other measures"))
                 self.used += [f"{m} from the rows {label!r}" for m, (label, _) in found.items()]
                 return parts
         if measure == "amount":
@@ -167,7 +168,7 @@ class Sheet:
             if not (options.measure or measure_in(name) or options.counts == "rows"):
                 hint = offer("measure", "deaths")
                 self.log.remarks.append(
-                    f"It does not say what it counts: taken as cases, unless {hint}."
+                    tr("It does not say what it counts: taken as cases, unless {hint}.", hint=hint)
                 )
         return [(table, {measure: (column, kind or "new" * ("incident" in name.lower()))})]
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..dates import as_date, date_parts
 from ..errors import DataError
+from ..translation import tr
 from .cells import read_dates
 from .options import Log, Options, offer
 
@@ -88,10 +89,16 @@ def _weeks(parts: dict[str, Any], name: str, system: str | None, log: Log) -> di
         if system != said:
             other = offer("weeks", "iso" if system == "epi" else "epi")
             words = {
-                "iso": "ISO weeks, ending on Sunday",
-                "epi": "epidemiological, ending on Saturday",
+                "iso": tr("ISO weeks, ending on Sunday"),
+                "epi": tr("epidemiological, ending on Saturday"),
             }
-            log.remarks.append(f"The weeks were taken as {words[system]}. Otherwise give {other}.")
+            log.remarks.append(
+                tr(
+                    "The weeks were taken as {system}. Otherwise give {other}.",
+                    system=words[system],
+                    other=other,
+                )
+            )
     return options[system]
 
 

@@ -5,10 +5,15 @@ from typing import Any
 
 import matplotlib
 from cycler import cycler
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
+from ..translation import in_english, local_months
 from .colours import SEQUENCE
+from .plots import short_number
 from .summary import summarise
 
 DOTS_PER_INCH = 100
@@ -34,6 +39,16 @@ matplotlib.rcParams.update(
 )
 
 
+class Dates(ConciseDateFormatter):
+    """Dates on an axis, with the months of the chosen language."""
+
+    def format_ticks(self, values: Any) -> list[str]:
+        return [local_months(label) for label in super().format_ticks(values)]
+
+    def get_offset(self) -> str:
+        return local_months(super().get_offset())
+
+
 class CourseFigure(Figure):
     """A figure that shows once, as the value of a cell, and whose text form sums it up."""
 
@@ -52,6 +67,16 @@ class CourseFigure(Figure):
         figure.set_dpi(DOTS_PER_INCH)
         return figure
 
+    def draw(self, renderer: Any) -> None:
+        """Matplotlib's own ticks are in English, so in another language ours take their place."""
+        for axis in [] if in_english() else self.findobj(Axis):
+            formatter = axis.get_major_formatter()
+            if type(formatter) is ScalarFormatter:
+                axis.set_major_formatter(short_number)
+            elif type(formatter) is ConciseDateFormatter:
+                axis.set_major_formatter(Dates(axis.get_major_locator()))
+        super().draw(renderer)
+
     def png(self) -> bytes:
         image = io.BytesIO()
         # savefig would draw it twice.
@@ -60,10 +85,6 @@ class CourseFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         return self.png()
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        """IPython asks this first. Once pyplot is in use, it would pass over `_repr_png_`."""
-        return {"image/png": self.png()}
 
     def __repr__(self) -> str:
         return "\n".join([f"Figure: {self.get_label()}", *self.summary()])

@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import ModelError
 from ..model.values import Given
 from ..solve.runs import output_times, time_index
+from ..translation import tr
 from .colours import BLACK, colour
 from .plots import panel, style_axes
 
@@ -50,14 +51,16 @@ def plot_stochastic(
     ax, shade = panel(title, ax), colour(model.colours.get(show, show))
     if kind == "threads":
         lines = ax.plot(index, found.T, color=shade, linewidth=0.8, alpha=0.45)
-        lines[0].set_label(f"{runs:,} simulated runs")
+        lines[0].set_label(tr("{runs:,} simulated runs", runs=runs))
     else:
         for share, alpha in ((0.95, 0.15), (0.5, 0.3)):
             low, high = np.quantile(found, [0.5 - share / 2, 0.5 + share / 2], axis=0)
-            label = f"{share:.0%} of {runs:,} simulated runs"
+            label = tr("{share:.0%} of {runs:,} simulated runs", share=share, runs=runs)
             ax.fill_between(index, low, high, color=shade, alpha=alpha, lw=0, label=label)
-        ax.plot(index, np.median(found, axis=0), color=shade, label="their median")
-    ax.plot(index, smooth.mean(axis=0), "--", color=BLACK, linewidth=1.3, label="smooth solution")
-    style_axes(ax, index, f"{show} (people)", log)
+        ax.plot(index, np.median(found, axis=0), color=shade, label=tr("their median"))
+    ax.plot(
+        index, smooth.mean(axis=0), "--", color=BLACK, linewidth=1.3, label=tr("smooth solution")
+    )
+    style_axes(ax, index, tr("{name} (people)", name=show), log)
     ax.legend()
     return ax.get_figure()

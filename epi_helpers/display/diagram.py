@@ -10,6 +10,7 @@ from matplotlib.patches import FancyBboxPatch
 
 from ..model.declaration import Declaration, Flow
 from ..model.notation import latex, latex_name, plain
+from ..translation import tr
 from .canvas import CourseFigure
 from .colours import palette
 from .layout import BOX, lay_out
@@ -22,6 +23,8 @@ class Diagram(CourseFigure):
     """Its text form lists the flows, as their places depend on the fonts."""
 
     flows: list[Flow]
+    #: For an article, where the model's name alone would say too little.
+    caption: str
 
     def summary(self) -> list[str]:
         return [f"  {f.source or ''} -> {f.target or ''}: {plain(f.rate)}" for f in self.flows]
@@ -50,18 +53,19 @@ def flow_diagram(model: Declaration, title: str | None = None) -> Any:
     centres = np.array([*layout.boxes.values(), *layout.labels])
     halves = np.array([*[BOX] * len(layout.boxes), *sizes]) / 2
     extent = np.concatenate([centres - halves, centres + halves, *layout.arrows])
+    caption = title or tr("Flow diagram of {name}", name=model.name)
     title = title or model.name
     low, high = extent.min(axis=0) - 0.12, extent.max(axis=0) + np.array([0.12, 0.5])
     high[0] = max(high[0], low[0] + 0.105 * len(title) + 0.2)
 
     canvas = Diagram(figsize=high - low)
     canvas.flows = flows
+    canvas.caption = caption
     canvas.set_label(f"flow diagram of {title}")
     ax = canvas.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
-    ax.text(
-        low[0] + 0.1, high[1] - 0.1, title, va="top", size=11.5, weight="bold", parse_math=False
-    )
+    heading = ax.text(low[0] + 0.1, high[1] - 0.1, title, va="top", size=11.5, weight="bold")
+    heading.set(parse_math=False, gid="title")
     centred: dict[str, Any] = {"ha": "center", "va": "center"}
     for name, shade in palette(model.compartments, model.colours).items():
         x, y = layout.boxes[name]

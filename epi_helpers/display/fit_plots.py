@@ -11,6 +11,7 @@ from ..fitting.observations import Observed
 from ..fitting.profile import THRESHOLD, Profile
 from ..fitting.result import Fit
 from ..fitting.validation import Validation
+from ..translation import term, tr
 from .colours import BLUE, GREY, RED, colour
 from .plots import HOLLOW, WIDTH, figure, from_seaborn, mark_measures, short_number, style_axes
 
@@ -21,11 +22,16 @@ MAX_PAIRED, MAX_DRAWS = 5, 10_000
 
 
 def _axis_label(series: Observed) -> str:
-    name = str(series.name).replace("$", r"\$")
+    name = str(term(series.name)).replace("$", r"\$")
+    if series.kind == "level":
+        return tr("{name} (people)", name=name)
     if series.starts is None:
-        return f"{name} (people)" if series.kind == "level" else f"total {name}"
-    period = {1.0: "a day", 7.0: "a week"}.get(series.span, f"in {series.span:g} days")
-    return f"new {name} {period}"
+        return tr("total {name}", name=name)
+    if series.kind == "daily":
+        return tr("new {name} a day", name=name)
+    if series.kind == "weekly":
+        return tr("new {name} a week", name=name)
+    return tr("new {name} in {days:g} days", name=name, days=series.span)
 
 
 def _dots(ax: Any, values: pd.Series, **style: Any) -> None:
@@ -39,7 +45,7 @@ def plot_fit(
 ) -> Any:
     series, residuals = fit.problem.series[:MAX_PANELS], fit.residuals
     canvas, axes = figure(
-        title or f"{fit.model.name} against the data",
+        title or tr("{name} against the data", name=fit.model.name),
         *(2, len(series)),
         height=4.8 + 0.5 * bool(measures),
         height_ratios=[3, 1],
@@ -49,8 +55,8 @@ def plot_fit(
     )
     for (top, bottom), one in zip(axes.T, series, strict=True):
         frame = residuals[one.name]
-        _dots(top, frame["data"], label="simulated data" if fit.simulated else "reported")
-        top.plot(frame.index, frame["model"], color=colour(one.name), label="model")
+        _dots(top, frame["data"], label=tr("simulated data") if fit.simulated else tr("reported"))
+        top.plot(frame.index, frame["model"], color=colour(one.name), label=tr("model"))
         style_axes(top, frame.index, _axis_label(one), log)
         top.set_xlabel("")
         top.legend()
@@ -58,20 +64,22 @@ def plot_fit(
         bottom.axhspan(-2, 2, color=GREY, alpha=0.12, lw=0)
         bottom.axhline(0, color=GREY, linewidth=0.8)
         _dots(bottom, frame["residual"], color=colour(one.name))
-        style_axes(bottom, frame.index, "data − model\n(standard dev.)")
+        style_axes(bottom, frame.index, tr("data − model\n(standard dev.)"))
     return canvas
 
 
 @draw.register(Profile)
 def plot_profile(profile: Profile, title: str | None, xlabel: str | None = None) -> Any:
     canvas, ax = figure(
-        title or f"Profile likelihood of {profile.name}", simulated=profile.simulated
+        title or tr("Profile likelihood of {name}", name=profile.name), simulated=profile.simulated
     )
-    ax.plot(profile.values, profile.excess, "o-", color=BLUE, ms=4, label="best fit at this value")
+    ax.plot(
+        profile.values, profile.excess, "o-", color=BLUE, ms=4, label=tr("best fit at this value")
+    )
     ax.axhline(
-        THRESHOLD, color=RED, linestyle="--", linewidth=1.2, label="edge of the 95% interval"
+        THRESHOLD, color=RED, linestyle="--", linewidth=1.2, label=tr("edge of the 95% interval")
     )
-    ax.set(xlabel=xlabel or profile.name, ylabel="2 × log-likelihood lost")
+    ax.set(xlabel=xlabel or profile.name, ylabel=tr("2 × log-likelihood lost"))
     ax.legend()
     return canvas
 
@@ -84,9 +92,9 @@ def plot_pairs(posterior: Posterior, title: str | None, names: Sequence[str] | N
 
     names = list(names or posterior.draws.columns[:MAX_PAIRED])
     draws = posterior.draws[names].iloc[:: max(1, len(posterior.draws) // MAX_DRAWS)]
-    title = title or "The posterior, pair by pair"
+    title = title or tr("The posterior, pair by pair")
     if not posterior.converged:
-        title += " (not converged)"
+        title += tr(" (not converged)")
     bins = {"bins": 30, "color": BLUE}
     grid = seaborn.pairplot(
         draws,
@@ -110,7 +118,7 @@ def plot_bands(
     bands: Bands, title: str | None, log: bool = False, later: pd.DataFrame | None = None
 ) -> Any:
     series = bands.series[:MAX_PANELS]
-    title = title or "Posterior predictive bands"
+    title = title or tr("Posterior predictive bands")
     canvas, axes = figure(title, 1, len(series), squeeze=False, simulated=bands.simulated)
     for ax, one in zip(axes[0], series, strict=True):
         levels, shade, seen = bands.quantiles[one.name], colour(one.name), bands.data[one.name]
@@ -118,12 +126,12 @@ def plot_bands(
             ax.fill_between(
                 levels.index, levels[low], levels[high], color=shade, alpha=alpha, lw=0, label=label
             )
-        ax.plot(levels.index, levels[0.5], color=shade, label="median")
-        _dots(ax, seen, label="fitted to")
+        ax.plot(levels.index, levels[0.5], color=shade, label=tr("median"))
+        _dots(ax, seen, label=tr("fitted to"))
         if later is not None:
             counts = pd.Series(one.taken_from(later, bands.start), levels.index)
             counts = counts[counts.index > seen.index[-1]]
-            ax.plot(counts.index, counts, "o", label="reported later", **HOLLOW)
+            ax.plot(counts.index, counts, "o", label=tr("reported later"), **HOLLOW)
         style_axes(ax, levels.index, _axis_label(one), log)
         ax.legend()
     return canvas
@@ -132,17 +140,23 @@ def plot_bands(
 @draw.register(Validation)
 def plot_validation(check: Validation, title: str | None, log: bool = False) -> Any:
     series = check.series[:MAX_PANELS]
-    title = title or "The fit on weeks that it has not seen"
+    title = title or tr("The fit on weeks that it has not seen")
     canvas, axes = figure(title, 1, len(series), squeeze=False, simulated=check.simulated)
     for ax, one in zip(axes[0], series, strict=True):
         weeks = check.weeks[one.name]
         seen, later = weeks[~weeks["held out"]], weeks[weeks["held out"]]
         ax.axvspan(seen.index[-1], weeks.index[-1], color=GREY, alpha=0.1, lw=0)
-        ax.plot(weeks.index, weeks["model"], color=BLUE, label="model")
+        ax.plot(weeks.index, weeks["model"], color=BLUE, label=tr("model"))
         for name, style in (("flat", "--"), ("trend", ":")):
-            ax.plot(later.index, later[name], style, color=GREY, label=f"{name} baseline")
-        _dots(ax, seen["data"], label="earlier weeks")
-        ax.plot(later.index, later["data"], "o", label="held out", **HOLLOW)
+            ax.plot(
+                later.index,
+                later[name],
+                style,
+                color=GREY,
+                label=tr("{name} baseline", name=term(name)),
+            )
+        _dots(ax, seen["data"], label=tr("earlier weeks"))
+        ax.plot(later.index, later["data"], "o", label=tr("held out"), **HOLLOW)
         style_axes(ax, weeks.index, _axis_label(one), log)
     key = axes[0, 0].get_legend_handles_labels()
     axes[0, -1].legend(*key, loc="center left", bbox_to_anchor=(1, 0.5))

@@ -12,6 +12,7 @@ from ..errors import DataError, nearest
 from ..forecasting.backtest import BASELINE, Backtest
 from ..forecasting.quantiles import QUANTILES, quantile_arrays
 from ..forecasting.totals import daily_totals
+from ..translation import term, tr
 from .colours import GREY, colour, palette
 from .plots import figure, style_axes
 
@@ -69,14 +70,14 @@ def _fans(ax: Any, totals: pd.Series, fans: dict[pd.Timestamp, np.ndarray], log:
         opening = np.full(len(QUANTILES), np.maximum(weekly.get(date, np.nan), 0))
         at = dict(zip(QUANTILES, np.vstack([opening, values]).T, strict=True))
         hidden = "_" * bool(i)  # Matplotlib leaves such labels out of the legend
-        ax.plot(ends, at[0.5], color=shade, label=f"{hidden}median")
+        ax.plot(ends, at[0.5], color=shade, label=hidden + tr("median"))
         for low, high, alpha in ((0.25, 0.75, 0.3), (0.05, 0.95, 0.14)):
-            label = f"{hidden}{high - low:.0%} interval"
+            label = hidden + tr("{share:.0%} interval", share=high - low)
             ax.fill_between(ends, at[low], at[high], color=shade, alpha=alpha, lw=0, label=label)
     last = max(date + len(values) * week for date, values in fans.items())
     shown = weekly.reindex(pd.date_range(min(fans) - LEAD_IN * week, last, freq=week))
-    ax.plot(shown.index, shown, "o", ms=4, mfc="white", color="#444444", label="reported")
-    style_axes(ax, shown.index, f"new {totals.name} a week", log)
+    ax.plot(shown.index, shown, "o", ms=4, mfc="white", color="#444444", label=tr("reported"))
+    style_axes(ax, shown.index, tr("new {name} a week", name=term(totals.name)), log)
     if not log:
         ax.set_ylim(bottom=0)
 
@@ -87,7 +88,7 @@ def plot_backtest(backtest: Backtest, title: str | None) -> Any:
     targets, names = (summary.index.unique(level) for level in ("target", "forecaster"))
     shades = palette(name for name in names if name != BASELINE) | {BASELINE: GREY}
     canvas, axes = figure(
-        title or "Forecast scores by horizon",
+        title or tr("Forecast scores by horizon"),
         *(2, len(targets)),
         height=5.2,
         sharex=True,
@@ -98,12 +99,12 @@ def plot_backtest(backtest: Backtest, title: str | None) -> Any:
     for (top, bottom), target in zip(axes.T, targets, strict=True):
         for name, rows in summary.loc[target].groupby("forecaster"):
             weeks = rows.index.get_level_values("horizon")
-            top.plot(weeks, rows["relative WIS"], "o-", color=shades[name], label=name)
+            top.plot(weeks, rows["relative WIS"], "o-", color=shades[name], label=term(name))
             bottom.plot(weeks, 100 * rows["in 90%"], "o-", color=shades[name])
-        top.set_title(target)
+        top.set_title(term(target))
         bottom.axhline(90, color="#444444", linewidth=1, linestyle=":")
-        bottom.set(xlabel="weeks ahead", xticks=summary.index.unique("horizon"))
-    axes[0, 0].set(ylabel="WIS relative to flat\n(lower is better)", ylim=(0, None))
-    axes[1, 0].set(ylabel="counts inside the\n90% interval (%)", ylim=(None, 100))
+        bottom.set(xlabel=tr("weeks ahead"), xticks=summary.index.unique("horizon"))
+    axes[0, 0].set(ylabel=tr("WIS relative to flat\n(lower is better)"), ylim=(0, None))
+    axes[1, 0].set(ylabel=tr("counts inside the\n90% interval (%)"), ylim=(None, 100))
     axes[0, 0].legend()
     return canvas

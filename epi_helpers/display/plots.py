@@ -12,6 +12,7 @@ from ..dates import as_date
 from ..environment import tainted
 from ..errors import DataError, nearest
 from ..text import SIMULATED
+from ..translation import local, term, tr
 from .colours import GREY, RED, colour, palette
 
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
@@ -88,22 +89,26 @@ def panel(title: str, ax: Any = None, pad: float = 6, **options: Any) -> Any:
 
 
 def _stamp(canvas: Any) -> None:
-    if SIMULATED not in canvas.get_label():
-        canvas.supxlabel(SIMULATED, x=0.99, ha="right", color=RED, size=10, weight="bold")
-        canvas.set_label(f"{canvas.get_label()} ({SIMULATED})")
+    notice = tr(SIMULATED)
+    if notice not in canvas.get_label():
+        canvas.supxlabel(notice, x=0.99, ha="right", color=RED, size=10, weight="bold")
+        canvas.set_label(f"{canvas.get_label()} ({notice})")
 
 
 def short_number(value: float, _: Any = None) -> str:
     """25000 as "25,000" and 2.5e7 as "25 M", for an axis."""
-    for size, suffix in ((1e9, " bn"), (1e6, " M")):
-        if abs(value) >= size:
-            return f"{value / size:.4g}{suffix}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+    if abs(value) >= 1e9:
+        return tr("{value:.4g} bn", value=value / 1e9)
+    if abs(value) >= 1e6:
+        return tr("{value:.4g} M", value=value / 1e6)
+    return local(value, ",.0f" if abs(value) >= 1000 else "z.4g")
 
 
 def style_axes(ax: Any, index: pd.Index, ylabel: str, log: bool = False) -> None:
     """Label the axes for a series with this index."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.dates import AutoDateLocator
+
+    from .canvas import Dates
 
     if isinstance(index, pd.DatetimeIndex):
         panels = ax.get_subplotspec().get_gridspec().ncols
@@ -112,15 +117,15 @@ def style_axes(ax: Any, index: pd.Index, ylabel: str, log: bool = False) -> None
         year = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"]
         days = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
         zeros = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, days, year, zeros))
+        ax.xaxis.set_major_formatter(Dates(locator, None, days, year, zeros))
     else:
-        ax.set_xlabel(index.name or "day")
+        ax.set_xlabel(term(index.name or "day"))
         ax.xaxis.set_major_formatter(short_number)
     if log:
         ax.set_yscale("log", nonpositive="mask")
         ax.yaxis.set_minor_formatter("")
     ax.yaxis.set_major_formatter(short_number)
-    ax.set_ylabel(ylabel)
+    ax.set_ylabel(term(ylabel))
 
 
 def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
@@ -135,7 +140,7 @@ def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
         x = when if date is None else date2num(date)
         if not low <= x <= high:
             continue
-        day = "" if date is None else f"{date.day} {date:%b}: "
+        day = "" if date is None else f"{date.day} {local(date, '%b')}: "
         key.append(f"{len(key) + 1}  {day}{label}")
         ax.axvline(x, color=GREY, linewidth=0.8, linestyle=":", zorder=1)
         crowded = (x - previous) / (high - low) < 0.017 * ax.get_subplotspec().get_gridspec().ncols
@@ -151,9 +156,9 @@ def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
         blanks = [Line2D([], [], linestyle="")] * len(key)
         columns = 3 if max(map(len, key)) < 42 else 2
         style: dict[str, Any] = {"handlelength": 0, "handletextpad": 0, "fontsize": 8.5}
-        if SIMULATED in canvas.get_label():  # the stamp has the place under the figure
+        if tr(SIMULATED) in canvas.get_label():  # the stamp has the place under the figure
             canvas.supxlabel("")
-            style["title"] = SIMULATED
+            style["title"] = tr(SIMULATED)
         canvas.legend(blanks, key, loc="outside lower left", ncols=columns, **style)
 
 
@@ -212,20 +217,20 @@ def plot(
     for label, band in (bands or {}).items():
         ax.fill_between(band.index, band["low"], band["high"], color=shades[label], alpha=0.2, lw=0)
     for label, curve in solid.items():
-        ax.plot(curve.index, curve, color=shades[label], label=label)
+        ax.plot(curve.index, curve, color=shades[label], label=term(label))
     for label, curve in dashes.items():
-        shown = None if label in solid else label
+        shown = None if label in solid else term(label)
         ax.plot(curve.index, curve, "--", color=shades[label], label=shown)
     for label, curve in dots.items():
         twin = label in solid or label in dashes
         shade = shades[label] if twin or len(dots) > 1 or not (solid or dashes) else "#555555"
-        name = f"{label}, reported" if twin else label
+        name = tr("{label}, reported", label=term(label)) if twin else term(label)
         size = 3 if len(curve) > 60 else 4.5
         ax.plot(
             curve.index, curve, "o", ms=size, mew=0, alpha=0.55, color=shade, label=name, zorder=1.5
         )
     for label, curve in unseen.items():
-        ax.plot(curve.index, curve, "o", label=label or "held out", zorder=1.5, **HOLLOW)
+        ax.plot(curve.index, curve, "o", label=term(label or "held out"), zorder=1.5, **HOLLOW)
     if level is not None:
         ax.axhline(level, color=GREY, linewidth=1)
     style_axes(ax, every[0].index, ylabel, log)
@@ -285,7 +290,7 @@ def plot_counts(
         if column not in data:
             raise DataError(f"The data have no {column!r}. {nearest(column, data.columns)}")
     if list(columns) == ["active"]:
-        return plot(None, title, points=data["active"], ylabel="people ill", measures=measures)
+        return plot(None, title, points=data["active"], ylabel=tr("people ill"), measures=measures)
     marked = bool(data.attrs.get("simulated"))
     canvas, axes = figure(title, len(columns), 2, sharex=True, squeeze=False, simulated=marked)
     for (left, right), column in zip(axes, columns, strict=True):
@@ -293,12 +298,18 @@ def plot_counts(
         daily = total.diff() / total.index.to_series().diff().dt.days
         mean = daily.rolling("7D", center=True).mean()
         left.fill_between(
-            daily.index, daily, step="mid", color=colour(column), alpha=0.25, lw=0, label="each day"
+            daily.index,
+            daily,
+            step="mid",
+            color=colour(column),
+            alpha=0.25,
+            lw=0,
+            label=tr("each day"),
         )
-        left.plot(mean.index, mean, color=colour(column), label="7-day mean")
+        left.plot(mean.index, mean, color=colour(column), label=tr("7-day mean"))
         right.plot(total.index, total, color=colour(column))
-        style_axes(left, total.index, f"new {column} a day")
-        style_axes(right, total.index, f"total {column}")
+        style_axes(left, total.index, tr("new {name} a day", name=term(column)))
+        style_axes(right, total.index, tr("total {name}", name=term(column)))
         left.legend()
         for ax in (left, right):
             mark_measures(ax, measures)

@@ -9,6 +9,7 @@ from ..drawable import draw
 from ..errors import ModelError, nearest
 from ..model.notation import latex_name
 from ..sensitivity.sobol import Sobol
+from ..translation import local, tr
 from .colours import BLUE, GREY, ORANGE, SEQUENCE, colour
 from .plots import panel, short_number, style_axes
 
@@ -25,7 +26,7 @@ def symbol(label: str) -> str:
 def plot_sobol(indices: Sobol, title: str | None, kind: str = "bars", ax: Any = None) -> Any:
     if kind not in ("bars", "network") or (kind == "network" and indices.over_time):
         raise ModelError("kind is 'bars' or, for one number such as a peak, 'network'.")
-    title = title or f"What decides the {indices.name}"
+    title = title or tr("What decides the {name}", name=indices.name)
     ax = panel(title, ax, height=4.4 if kind == "network" else None)
     (_network if kind == "network" else _over_time if indices.over_time else _bars)(ax, indices)
     return ax.get_figure()
@@ -39,7 +40,7 @@ def _bars(ax: Any, indices: Sobol) -> None:
         0.4,
         yerr=indices.first_error,
         color=BLUE,
-        label="alone (first order)",
+        label=tr("alone (first order)"),
     )
     ax.bar(
         x + 0.2,
@@ -47,10 +48,10 @@ def _bars(ax: Any, indices: Sobol) -> None:
         0.4,
         yerr=indices.total_error,
         color=ORANGE,
-        label="with interactions (total)",
+        label=tr("with interactions (total)"),
     )
     ax.set_xticks(x, map(symbol, indices.labels), size=11)
-    ax.set_ylabel(f"share of variance\nof the {indices.name}")
+    ax.set_ylabel(tr("share of variance\nof the {name}", name=indices.name))
     ax.margins(y=0.25)
     ax.grid(axis="x", visible=False)
     ax.legend()
@@ -61,7 +62,9 @@ def _over_time(ax: Any, indices: Sobol) -> None:
         total, error, shade = indices.total[label], indices.total_error[label], SEQUENCE[i % 12]
         ax.plot(total.index, total, color=shade, label=symbol(label))
         ax.fill_between(total.index, total - error, total + error, color=shade, alpha=0.2, lw=0)
-    style_axes(ax, indices.total.index, f"share of variance of {indices.name}\n(total index)")
+    style_axes(
+        ax, indices.total.index, tr("share of variance of {name}\n(total index)", name=indices.name)
+    )
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
@@ -77,7 +80,7 @@ def _network(ax: Any, indices: Sobol) -> None:
             box = {"fc": "white", "ec": "none", "pad": 1.5}
             ax.text(
                 *(0.55 * ends[0] + 0.45 * ends[1]),
-                f"{share:z.2f}",
+                local(share, "z.2f"),
                 ha="center",
                 va="center",
                 bbox=box,
@@ -88,16 +91,16 @@ def _network(ax: Any, indices: Sobol) -> None:
         ax.scatter(*place, s=3000 * first, color=BLUE, lw=0, zorder=3)
         side = -1 if place[0] < -0.01 else 1
         ax.annotate(
-            f"{symbol(label)}\n{first:.2f} / {total:.2f}",
+            f"{symbol(label)}\n{local(first, '.2f')} / {local(total, '.2f')}",
             *(place, (side * (8 + 28 * total**0.5), 0)),
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="center",
         )
-    ax.scatter([], [], s=70, color=BLUE, label="first order (area)")
-    ax.scatter([], [], s=70, color="white", edgecolor=ORANGE, lw=2, label="total (area)")
-    ax.plot([], [], color=GREY, lw=4, label="second order (width)")
-    ax.plot([], [], color=GREY, lw=0.8, ls=":", label="not told from 0")
+    ax.scatter([], [], s=70, color=BLUE, label=tr("first order (area)"))
+    ax.scatter([], [], s=70, color="white", edgecolor=ORANGE, lw=2, label=tr("total (area)"))
+    ax.plot([], [], color=GREY, lw=4, label=tr("second order (width)"))
+    ax.plot([], [], color=GREY, lw=0.8, ls=":", label=tr("not told from 0"))
     ax.set(xlim=(-1.9, 2.9), ylim=(min(p[1] for p in places.values()) - 0.4, 1.4))
     ax.legend(loc="upper right")
     ax.set_axis_off()

@@ -12,6 +12,7 @@ from ..model.declaration import Declaration
 from ..model.labels import check_ranges, map_values, single_values
 from ..model.values import Given, parse_output
 from ..solve.runs import output_times, summed_outputs, time_index
+from ..translation import tr
 from .plots import Curves, plot
 
 
@@ -107,5 +108,5 @@ def sliders(
         return {k: pd.Series(v[0], index) for k, v in zip(shown, solved, strict=True)}
 
     values = {label: float(given[label]) for label in vary}
-    title = title or f"{model.name}: move {', '.join(vary)}"
+    title = title or tr("{name}: move {values}", name=model.name, values=", ".join(vary))
     return Sliders(plot(curves(values), title, points=points, **style), curves, values, vary)

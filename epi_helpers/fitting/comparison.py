@@ -9,6 +9,7 @@ import pandas as pd
 from ..cautions import Doubtful
 from ..errors import ModelError
 from ..text import Described, Markdown, cell, labelled, markdown_table, with_warnings
+from ..translation import term, tr
 from .result import Fit
 
 
@@ -29,7 +30,7 @@ class Comparison(Described):
 
     def _repr_markdown_(self) -> str:
         best = self.fits[self.best]
-        header = [self.table.index.name, "unknowns", "AIC", "BIC", "BIC above best"]
+        header = [self.table.index.name, "unknowns", "AIC", "BIC", tr("BIC above best")]
         rows = [
             [
                 label,
@@ -39,7 +40,7 @@ class Comparison(Described):
             ]
             for label, fit in self.fits.items()
         ]
-        header += [f"WAPE {name}" for name in best.wape.index[:3]]
+        header += [f"WAPE {term(name)}" for name in best.wape.index[:3]]
         warnings = _by_label(self.fits)
         return labelled(with_warnings(markdown_table(header, rows), warnings), best.simulated)
 
@@ -51,15 +52,17 @@ def _by_label(results: Mapping[Any, Doubtful]) -> list[str]:
             warned.setdefault(warning, []).append(cell(label))
     if len(results) == 1:
         return list(warned)
-    return [
-        f"*{'All rows' if len(labels) == len(results) else 'Row ' + '; '.join(labels)}:* {warning}"
-        for warning, labels in warned.items()
-    ]
+    found = []
+    for warning, labels in warned.items():
+        everywhere = len(labels) == len(results)
+        rows = tr("All rows") if everywhere else tr("Row {labels}", labels="; ".join(labels))
+        found.append(f"*{rows}:* {warning}")
+    return found
 
 
 def warnings_of(results: Mapping[Any, Doubtful]) -> Markdown:
     """The warnings of several fits, posteriors or Sobol analyses by label, each said once."""
-    return Markdown(with_warnings("", _by_label(results)).strip() or "No warnings.")
+    return Markdown(with_warnings("", _by_label(results)).strip() or tr("No warnings."))
 
 
 def compare(fits: Mapping[Any, Fit]) -> Comparison:

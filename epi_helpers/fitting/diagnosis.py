@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..text import code, literal
+from ..translation import term, tr
 from .likelihood_search import Optimum, Problem
 
 #: The slope of the log-likelihood, over a value's typical size, that holds it against a bound.
@@ -63,7 +64,9 @@ class Uncertainty:
 
 def _listed(names: list[str]) -> str:
     return (
-        ", ".join(names) if len(names) <= 6 else f"{', '.join(names[:4])} and {len(names) - 4} more"
+        ", ".join(names)
+        if len(names) <= 6
+        else tr("{first} and {count} more", first=", ".join(names[:4]), count=len(names) - 4)
     )
 
 
@@ -77,22 +80,30 @@ def warnings_for(
     loose = [label for label, open_ in zip(labels, uncertainty.undetermined, strict=True) if open_]
     if bounded:
         found.append(
-            f"On a bound: {_listed(bounded)}. The bound set this value, not the data, "
-            "and other estimates may shift with it."
+            tr(
+                "On a bound: {names}. The bound set this value, not the data, and other "
+                "estimates may shift with it.",
+                names=_listed(bounded),
+            )
         )
     if loose:
         found.append(
-            f"The data do not determine {_listed(loose)}: very different values fit about as "
-            "well. Fix one from another source, or look at its profile."
+            tr(
+                "The data do not determine {names}: very different values fit about as well. "
+                "Fix one from another source, or look at its profile.",
+                names=_listed(loose),
+            )
         )
     agreeing = sum(end.log_likelihood > best.log_likelihood - 0.5 for end in ends)
     if len(ends) > 1 and agreeing <= len(ends) / 2:
         found.append(
-            "The starts disagree: half or more ended at a worse fit, so a better one may exist. "
-            "Try more starts or better guesses."
+            tr(
+                "The starts disagree: half or more ended at a worse fit, so a better one may "
+                "exist. Try more starts or better guesses."
+            )
         )
     if not best.converged:
-        found.append("The search ran out of steps before it settled.")
+        found.append(tr("The search ran out of steps before it settled."))
     if labels:
         found += failures(problem, best) or _residual_warnings(problem, best)
     return found
@@ -105,20 +116,28 @@ def failures(problem: Problem, best: Optimum) -> list[str]:
         y, mean = problem.y[part], best.mean[part]
         size = np.ptp if series.starts is None else np.sum
         if size(mean) < 0.05 * size(y):
-            flat.append(literal(series.name))
+            flat.append(literal(term(series.name)))
         elif np.abs(mean - y).sum() > max(np.abs(y).sum(), np.abs(y - y.mean()).sum()):
-            failed.append(literal(series.name))
+            failed.append(literal(term(series.name)))
     found = []
     if len(flat) > len(problem.series) / 2:
         found.append(
-            "The fitted epidemic never starts: the model stays flat while the data move. Check "
-            "that somebody is infected in `initial`, and that the guesses give an R0 above 1."
+            tr(
+                "The fitted epidemic never starts: the model stays flat while the data move. "
+                "Check that somebody is infected in `initial`, and that the guesses give an "
+                "R0 above 1."
+            )
         )
     elif flat and len(problem.series) <= 6:
-        found.append(f"The model stays flat while the data of {', '.join(flat)} move.")
+        found.append(
+            tr("The model stays flat while the data of {names} move.", names=", ".join(flat))
+        )
     if failed and (len(problem.series) <= 6 or len(failed) > len(problem.series) / 2):
         found.append(
-            f"The fit failed for {_listed(failed)}: its errors are larger than the counts."
+            tr(
+                "The fit failed for {names}: its errors are larger than the counts.",
+                names=_listed(failed),
+            )
         )
     return found
 
@@ -127,19 +146,24 @@ def _residual_warnings(problem: Problem, best: Optimum) -> list[str]:
     found = []
     gaps = problem.loss.residuals(problem.y, best.mean, best.noise)
     streaky = [
-        literal(series.name)
+        literal(term(series.name))
         for series, part in zip(problem.series, problem.parts, strict=True)
         if (gaps[part][1:] @ gaps[part][:-1])
         > max(0.3, 3 / np.sqrt(len(series.values))) * (gaps[part] @ gaps[part])
     ]
     if streaky:
         found.append(
-            f"The residuals of {_listed(streaky)} run in streaks. The intervals assume "
-            "independent errors, so they are too narrow."
+            tr(
+                "The residuals of {names} run in streaks. The intervals assume independent "
+                "errors, so they are too narrow.",
+                names=_listed(streaky),
+            )
         )
     if problem.loss_name == "poisson" and np.mean(gaps**2) > 2:
         found.append(
-            "The data scatter far more than Poisson counts do, so the intervals are too narrow. "
-            "Use loss='negbin'."
+            tr(
+                "The data scatter far more than Poisson counts do, so the intervals are too "
+                "narrow. Use loss='negbin'."
+            )
         )
     return found

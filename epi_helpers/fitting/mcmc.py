@@ -14,6 +14,7 @@ from ..environment import progress
 from ..errors import ModelError, nearest
 from ..solve.runs import time_index
 from ..text import Described, code, labelled, markdown_table, with_warnings
+from ..translation import local, tr
 from .likelihood_search import Optimum, Problem
 from .losses import NegativeBinomial
 from .observations import Observed
@@ -104,10 +105,13 @@ class Posterior(Described, Drawable, Doubtful):
         good = (len(chain) >= MIN_LENGTH * memory) & (self.summary["rhat"] < MAX_RHAT)
         self.converged = bool(good.all())
         unsettled = ", ".join(code(name) for name in good.index[~good])
-        warning = (
-            f"The chain has not converged for {unsettled}: it should be {MIN_LENGTH} "
-            f"autocorrelation times long, with R-hat below {MAX_RHAT}. Do not trust these "
-            "intervals. Take more steps, or give priors."
+        warning = tr(
+            "The chain has not converged for {names}: it should be {length} "
+            "autocorrelation times long, with R-hat below {rhat}. Do not trust these "
+            "intervals. Take more steps, or give priors.",
+            names=unsettled,
+            length=MIN_LENGTH,
+            rhat=MAX_RHAT,
         )
         self._doubts = [] if self.converged else [warning]
 
@@ -154,10 +158,17 @@ class Posterior(Described, Drawable, Doubtful):
 
     def _repr_markdown_(self) -> str:
         rows = [
-            [code(name), median, low, high, float(f"{ess:.2g}"), f"{rhat:.2f}"]
+            [code(name), median, low, high, float(f"{ess:.2g}"), local(rhat, ".2f")]
             for name, median, low, high, ess, rhat in self.summary.itertuples()
         ]
-        header = ["sampled here", "median", "2.5%", "97.5%", "effective draws", "R-hat"]
+        header = [
+            tr("sampled here"),
+            "median",
+            tr("2.5%"),
+            tr("97.5%"),
+            tr("effective draws"),
+            "R-hat",
+        ]
         return labelled(with_warnings(markdown_table(header, rows), self.warnings), self.simulated)
 
 

@@ -13,6 +13,7 @@ from ..model.notation import plain
 from ..model.values import Values, resolve
 from ..solve.runs import solve_outputs
 from ..text import code, literal
+from ..translation import term, tr
 from .unknowns import Unknowns
 
 #: Limits for `_noisy_total`, each halfway between pure noise and none.
@@ -115,8 +116,11 @@ def check_meaning(
             )
         if len(readings) > 10 and (np.diff(readings, 2) >= 0).all() and np.diff(readings, 2).any():
             remarks.append(
-                f"The new counts of {literal(name)} never fall. If they are running totals, "
-                "give holds='total'."
+                tr(
+                    "The new counts of {name} never fall. If they are running totals, give "
+                    "holds='total'.",
+                    name=literal(term(name)),
+                )
             )
         return holds
     falling = _jagged(readings) and (differenced or holds == "total" or _collapses(readings))
@@ -130,15 +134,23 @@ def check_meaning(
                 + ("." if output.falls else f", and observe a compartment rather than {observed}.")
             )
         remarks.append(
-            f"{literal(name)} is read as a running total with errors, though it falls {falls} "
-            "times. If it counts the new since the row before, give holds='new'; if it counts "
-            "who is there at the time, holds='level'."
+            tr(
+                "{name} is read as a running total with errors, though it falls {falls} "
+                "times. If it counts the new since the row before, give holds='new'; if it "
+                "counts who is there at the time, holds='level'.",
+                name=literal(term(name)),
+                falls=falls,
+            )
         )
     if holds == "level" or (not differenced and _jagged(readings) and output.falls):
         return "level"
     if output.empties and (differenced or not (np.diff(readings) < 0).any()):
         remarks.append(
-            f"{literal(name)} is read as a running total, but people leave {code(observed)}. "
-            "Match a total to a counter; or, if it counts who is there now, give holds='level'."
+            tr(
+                "{name} is read as a running total, but people leave {output}. Match a total "
+                "to a counter; or, if it counts who is there now, give holds='level'.",
+                name=literal(term(name)),
+                output=code(observed),
+            )
         )
     return "level" if output.empties and not differenced else "total"

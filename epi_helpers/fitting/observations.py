@@ -14,6 +14,7 @@ from ..model.expression import Expr
 from ..model.values import parse_output
 from ..solve.runs import time_index
 from ..text import literal, rounded
+from ..translation import term, tr
 from .meaning import Output, check_meaning, last_reported
 from .time_axis import by_time, days_of
 from .unknowns import Unknowns
@@ -54,7 +55,9 @@ class Observed:
     def kind(self) -> str:
         if self.starts is None:
             return "level" if self.holds == "level" else self.counts
-        return {1.0: "daily", 7.0: "weekly"}.get(self.span, f"new in {self.span:g} days")
+        return {1.0: "daily", 7.0: "weekly"}.get(
+            self.span, tr("new in {days:g} days", days=self.span)
+        )
 
     def in_patch(self, curves: np.ndarray) -> np.ndarray:
         """From curves shaped (runs, times, patches): this series' patch, or the sum of all."""
@@ -160,14 +163,21 @@ class Observations:
         readings, days, unknown = _readings(column, days, holds)
         if holds in (None, "total") and (last := last_reported(readings)) and not output.falls:
             self.remarks.append(
-                f"The total of {literal(name)} drops to 0 for good, and was left out as no "
-                f"longer reported from {self._dates(days[last:][:1])}."
+                tr(
+                    "The total of {name} drops to 0 for good, and was left out as no longer "
+                    "reported from {date}.",
+                    name=literal(term(name)),
+                    date=self._dates(days[last:][:1]),
+                )
             )
             readings, days = readings[:last], days[:last]
         if holds == "new" and len(days) and days[0] < 0:
             self.remarks.append(
-                f"The first count of {literal(name)} began before day 0, and was left out. "
-                "To use it, number the days so that it ends later."
+                tr(
+                    "The first count of {name} began before day 0, and was left out. To use "
+                    "it, number the days so that it ends later.",
+                    name=literal(term(name)),
+                )
             )
             readings, days = readings[1:] - readings[1], days[1:]
         holds = check_meaning(name, readings, holds, spacing is not None, output, self.remarks)
@@ -192,15 +202,20 @@ class Observations:
 
     def _dates(self, days: np.ndarray) -> str:
         shown = ", ".join(map(rounded, time_index(days[:6], self.start)))
-        more = f" and {len(days) - 6} more" if len(days) > 6 else ""
-        return f"{'day ' * (self.start is None)}{shown}{more}"
+        if len(days) > 6:
+            shown = tr("{first} and {count} more", first=shown, count=len(days) - 6)
+        return shown if self.start else f"{tr('day')} {shown}"
 
     def _usable(self, series: Observed) -> Observed:
         kept = series.values >= 0
         if self.reading.of_counts and not kept.all():
             self.remarks.append(
-                f"Negative counts of {literal(series.name)} were left out, as a count cannot be "
-                f"negative: {self._dates(series.ends[~kept])}. See epi.anomalies."
+                tr(
+                    "Negative counts of {name} were left out, as a count cannot be negative: "
+                    "{dates}. See epi.anomalies.",
+                    name=literal(term(series.name)),
+                    dates=self._dates(series.ends[~kept]),
+                )
             )
             starts = None if series.starts is None else series.starts[kept]
             series = replace(

@@ -10,6 +10,7 @@ from ..cautions import require_memory
 from ..drawable import Drawable
 from ..errors import ModelError, nearest
 from ..text import Described, code, labelled, rounded
+from ..translation import tr
 from .diagnosis import Uncertainty
 from .likelihood_search import Optimum, Problem
 
@@ -47,12 +48,20 @@ class Profile(Described, Drawable):
         low, high = (
             f"{side} {rounded(float(edge))}" if np.isnan(end) else rounded(end)
             for side, edge, end in zip(
-                ("below", "above"), self.values[[0, -1]], self.interval, strict=True
+                (tr("below"), tr("above")), self.values[[0, -1]], self.interval, strict=True
             )
         )
-        text = f"95% profile interval for {code(self.name)}: from {low} to {high}."
+        text = tr(
+            "95% profile interval for {name}: from {low} to {high}.",
+            name=code(self.name),
+            low=low,
+            high=high,
+        )
         if self.excess.min() > THRESHOLD:
-            text = f"Every value of {code(self.name)} that was tried lies outside the 95% interval."
+            text = tr(
+                "Every value of {name} that was tried lies outside the 95% interval.",
+                name=code(self.name),
+            )
         return labelled(text, self.simulated)
 
 

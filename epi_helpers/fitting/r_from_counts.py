@@ -14,6 +14,7 @@ import scipy
 from ..cautions import warn
 from ..data.faults import anomalies, mend
 from ..errors import DataError
+from ..translation import tr
 from .time_axis import by_time
 
 #: EpiEstim's default prior, which has mean 5 and standard deviation 5.
@@ -77,6 +78,11 @@ def _daily_totals(counts: pd.DataFrame | pd.Series) -> pd.Series:
     if len(falls) >= max(3, len(table) / 5):
         raise DataError("The cases fall so often that they look like new counts. Use .cumsum().")
     if falls:
-        warn(f"The total falls on {len(falls)} day(s). That was mended first: see epi.mend.")
+        warn(
+            tr(
+                "The total falls on {count} day(s). That was mended first: see epi.mend.",
+                count=len(falls),
+            )
+        )
     daily = mend(table, "blank", "rescale")["cases"].dropna().asfreq("D").interpolate()
     return daily[(daily > 0).idxmax() :].rename_axis("date")

@@ -13,6 +13,7 @@ from ..drawable import Drawable
 from ..model.values import resolve
 from ..solve.runs import output_times, run_frame, solve, solve_outputs, time_index
 from ..text import Described, code, labelled, literal, markdown_table, rounded, with_warnings
+from ..translation import term, tr
 from .diagnosis import Uncertainty, failures, warnings_for
 from .likelihood_search import Optimum, Problem
 from .mcmc import Posterior, sample
@@ -225,20 +226,30 @@ class Fit(Described, Drawable, Doubtful):
             if bound := self.uncertainty.on_bound[i]:
                 limits = getattr(self.problem.unknowns, {"lower": "low", "upper": "high"}[bound])
                 at = float(self.problem.unknowns.to_natural(limits)[i])
-                rows.append([code(label), at, f"on its {bound} bound"])
+                side = tr("on its lower bound") if bound == "lower" else tr("on its upper bound")
+                rows.append([code(label), at, side])
             elif self.uncertainty.undetermined[i]:
-                rows.append([code(label), None, "not determined"])
+                rows.append([code(label), None, tr("not determined")])
             else:
-                rows.append([code(label), estimate, f"{low} to {high}"])
-        table = markdown_table(["fitted here", "estimate", "95% interval"], rows) if rows else ""
+                rows.append([code(label), estimate, tr("{low} to {high}", low=low, high=high)])
+        table = (
+            markdown_table([tr("fitted here"), "estimate", tr("95% interval")], rows)
+            if rows
+            else ""
+        )
         errors = [
-            f"{literal(series.name)} ({series.kind}) {rounded(error)}"
+            f"{literal(term(series.name))} ({term(series.kind)}) {rounded(error)}"
             for series, error in zip(self.problem.series[:6], self.wape, strict=False)
         ] + ["..."] * (len(self.wape) > 6)
-        summary = (
-            f"{literal(self.model.name)}, {len(self.problem.y):,} points, loss "
-            f"`{self.problem.loss_name}`. AIC {self.aic:,.0f}, BIC {self.bic:,.0f}. "
-            f"WAPE: {', '.join(errors)}."
+        summary = tr(
+            "{model}, {points:,} points, loss `{loss}`. AIC {aic:,.0f}, BIC {bic:,.0f}. "
+            "WAPE: {errors}.",
+            model=literal(self.model.name),
+            points=len(self.problem.y),
+            loss=self.problem.loss_name,
+            aic=self.aic,
+            bic=self.bic,
+            errors=", ".join(errors),
         )
         return labelled(with_warnings(f"{table}\n\n{summary}".strip(), warnings), self.simulated)
 

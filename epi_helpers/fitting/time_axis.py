@@ -12,6 +12,7 @@ from ..data.headers import DATES
 from ..dates import DAY, as_date
 from ..errors import DataError, nearest
 from ..text import code, squash
+from ..translation import tr
 
 DAYS = {*DATES, "dates", "days", "dias", "giorni", "tage", "t", "time", "tempo", "tiempo", "zeit"}
 #: Headings of longer units of time, in the same languages, with or without a plural.
@@ -71,8 +72,11 @@ def _time_column(spare: pd.DataFrame, remark: Callable[[str], None]) -> Any:
         days = spare[found[0]]
         if days.dtype.kind in "iuf" and np.array_equal(days, spare.index + 1):
             remark(
-                f"The column {code(found[0])} is taken as the time, so the initial values hold a "
-                "day before the first row. To say so, give it as time=."
+                tr(
+                    "The column {name} is taken as the time, so the initial values hold a day "
+                    "before the first row. To say so, give it as time=.",
+                    name=code(found[0]),
+                )
             )
         return found[0]
 
@@ -87,8 +91,11 @@ def _time_column(spare: pd.DataFrame, remark: Callable[[str], None]) -> Any:
     doubtful += [key for key in spare if _rises_evenly(spare[key])]
     if doubtful:
         remark(
-            f"The rows' numbers are taken as days, though {code(doubtful[0])} may be the time. "
-            "If it is, give it as time=. If not, use `data.rename_axis('day')`."
+            tr(
+                "The rows' numbers are taken as days, though {name} may be the time. If it "
+                "is, give it as time=. If not, use `data.rename_axis('day')`.",
+                name=code(doubtful[0]),
+            )
         )
     return None
 

@@ -12,6 +12,7 @@ from ..drawable import Drawable
 from ..errors import DataError, nearest
 from ..solve.runs import time_index
 from ..text import Described, labelled, markdown_table
+from ..translation import local, term, tr
 from .likelihood_search import Optimum, Problem
 from .observations import Observed
 
@@ -65,14 +66,21 @@ class Validation(Described, Drawable):
         for name, table in self.weeks.items():
             later = table[table["held out"]].dropna()
             if not later["data"].sum():
-                rows.append([name, len(later), *[None] * 4])
-                notes = (
+                rows.append([term(name), len(later), *[None] * 4])
+                notes = tr(
                     "\n\nWhere nothing was reported in those weeks, no error can be a share of it."
                 )
                 continue
             lean = later["model"].sum() / later["data"].sum()
-            rows.append([name, len(later), *(f"{v:.2f}" for v in (*self.wape.loc[name], lean))])
-        header = ["held out", "weeks", *(f"WAPE {name}" for name in FORECASTS), "model ÷ data"]
+            rows.append(
+                [term(name), len(later), *(local(v, ".2f") for v in (*self.wape.loc[name], lean))]
+            )
+        header = [
+            "held out",
+            tr("weeks"),
+            *(f"WAPE {term(name)}" for name in FORECASTS),
+            tr("model ÷ data"),
+        ]
         return labelled(markdown_table(header, rows) + notes, self.simulated)
 
 

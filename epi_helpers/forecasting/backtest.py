@@ -13,6 +13,7 @@ from ..drawable import Drawable
 from ..errors import DataError, nearest
 from ..parallel import map_jobs
 from ..text import Described, labelled, markdown_table
+from ..translation import local, term, tr
 from .baselines import flat_forecast, trend_forecast
 from .forecaster import forecast
 from .quantiles import QUANTILES, quantile_arrays
@@ -80,13 +81,25 @@ class Backtest(Described, Drawable):
     def _repr_markdown_(self) -> str:
         header = ["target", "forecaster", "relative WIS", "on logs", "in 50%", "in 90%", "bias"]
         rows = [
-            [*key, f"{relative:.2f}", f"{logs:.2f}", f"{half:.0%}", f"{most:.0%}", f"{lean:+z.2f}"]
+            [
+                *map(term, key),
+                local(relative, ".2f"),
+                local(logs, ".2f"),
+                local(half, ".0%"),
+                local(most, ".0%"),
+                local(lean, "+z.2f"),
+            ]
             for key, relative, _, half, most, lean, logs in self.summary().itertuples()
         ]
         dates, places = self.scores["date"], self.scores["place"].nunique()
-        scope = (
-            f"{places} place(s), {dates.nunique()} date(s) from {dates.min():%Y-%m-%d} to "
-            f"{dates.max():%Y-%m-%d}, up to {self.scores['horizon'].max()} week(s) ahead."
+        scope = tr(
+            "{places} place(s), {dates} date(s) from {first:%Y-%m-%d} to {last:%Y-%m-%d}, "
+            "up to {weeks} week(s) ahead.",
+            places=places,
+            dates=dates.nunique(),
+            first=dates.min(),
+            last=dates.max(),
+            weeks=self.scores["horizon"].max(),
         )
         return labelled(f"{scope}\n\n{markdown_table(header, rows)}", self.simulated)
 

@@ -2,6 +2,7 @@
 
 import re
 
+from ..translation import local
 from .declaration import Declaration
 from .expression import MIXING, Expr
 
@@ -83,7 +84,7 @@ def latex(expr: Expr, inline: bool = False) -> str:
 
     match expr.op:
         case "number":
-            digits, _, power = f"{expr.value:.12g}".partition("e")
+            digits, _, power = local(expr.value, ".12g").replace(",", "{,}").partition("e")
             return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
         case "name":
             return latex_name(expr.value)

@@ -12,6 +12,7 @@ from ..model.declaration import Declaration
 from ..model.labels import single_values
 from ..model.values import Given
 from ..solve.runs import time_index
+from ..translation import tr
 from .outcome import Measure, Outcome
 
 
@@ -40,9 +41,9 @@ def elasticities(
     nudges = step * np.diag(point)
     results, rising = outcome(np.vstack([point, point + nudges, point - nudges]))
     if rising and measure == "peak day":
-        raise ModelError(outcome.unfinished("this run"))
+        raise ModelError(outcome.unfinished("this run", error=True))
     if rising:
-        warn(outcome.unfinished("this run"))
+        warn(outcome.unfinished(tr("this run")))
     higher, lower = np.split(results[1:], 2)
     with np.errstate(all="ignore"):
         found = (higher - lower) / (2 * step * results[0])

@@ -10,6 +10,7 @@ from ..model.declaration import Declaration
 from ..model.labels import map_values, single_values
 from ..model.values import Given, parse_output
 from ..solve.runs import output_times, summed_outputs
+from ..translation import for_later, tr
 
 Measure = str | Callable[[np.ndarray], np.ndarray]
 MEASURES = ("peak", "peak day", "final", "curve")
@@ -42,10 +43,14 @@ class Outcome:
             if label not in valid:
                 raise ModelError(f"There is no value {label!r} to vary. {nearest(label, valid)}")
         self.output = parse_output(model, output, self.params)
-        self.name = output if callable(measure) or measure == "curve" else f"{measure} of {output}"
+        named = {
+            "peak": tr("peak of {output}", output=output),
+            "peak day": tr("peak day of {output}", output=output),
+            "final": tr("final {output}", output=output),
+        }
+        self.name = output if callable(measure) else named.get(measure, output)
         self.times = output_times(days)
         if measure == "final":
-            self.name = f"final {output}"
             self.times = self.times[-1:]
         if measure == "curve":
             later = self.times[1:] if len(self.times) > 1 else self.times
@@ -72,11 +77,14 @@ class Outcome:
         rising = curves[:, -1] > curves[:, :-1].max(axis=1) * (1 + 1e-6) if peaks else False
         return found, int(np.count_nonzero(rising))
 
-    def unfinished(self, runs: str) -> str:
-        return (
-            f"The output is still rising on day {self.times[-1]:g} in {runs}, so its peak lies "
-            "beyond the run. Raise days, or use measure='final'."
+    def unfinished(self, runs: str, error: bool = False) -> str:
+        """A warning for a peak that lies beyond `runs`. For an `error`, it stays in English."""
+        text = for_later(
+            "The output is still rising on day {day:g} in {runs}, so its peak lies beyond the "
+            "run. Raise days, or use measure='final'."
         )
+        values = {"day": self.times[-1], "runs": runs}
+        return text.format(**values) if error else tr(text, **values)
 
     def _peak_day(self, curves: np.ndarray) -> np.ndarray:
         """Between days, by a parabola through the top three, so that small changes show."""

@@ -16,6 +16,7 @@ from ..model.values import Given
 from ..parallel import map_jobs
 from ..solve.runs import time_index
 from ..text import Described, code, labelled, markdown_table, rounded, with_warnings
+from ..translation import local, tr
 from .outcome import Measure, Outcome
 
 #: Numbers held at once while solving.
@@ -87,7 +88,9 @@ class Sobol(Described, Drawable, Doubtful):
             for key in ("S1", "ST")
         )
         self.converged = bool(doubt < PRECISION)
-        unsettled = f"The indices have not converged: one is uncertain by {doubt:.2f}. Raise n."
+        unsettled = tr(
+            "The indices have not converged: one is uncertain by {doubt:.2f}. Raise n.", doubt=doubt
+        )
         self._doubts = [] if self.converged else [unsettled]
 
     def _used(self, order: str) -> Any:
@@ -110,14 +113,19 @@ class Sobol(Described, Drawable, Doubtful):
         rows = [
             [
                 code(k),
-                f"{first[k]:z.2f} ± {first_error[k]:.2f}",
-                f"{total[k]:.2f} ± {total_error[k]:.2f}",
+                f"{local(first[k], 'z.2f')} ± {local(first_error[k], '.2f')}",
+                f"{local(total[k], '.2f')} ± {local(total_error[k], '.2f')}",
             ]
             for k in self.labels
         ]
-        what = f"final {self.name}" if self.over_time else self.name
-        table = markdown_table(["varied", "first order", "total"], rows)
-        text = f"{table}\n\nShares of the variance of the {code(what)}, from {self.runs:,} runs."
+        what = tr("final {output}", output=self.name) if self.over_time else self.name
+        table = markdown_table([tr("varied"), tr("first order"), "total"], rows)
+        text = tr(
+            "{table}\n\nShares of the variance of the {what}, from {runs:,} runs.",
+            table=table,
+            what=code(what),
+            runs=self.runs,
+        )
         return labelled(with_warnings(text, warnings))
 
 
@@ -157,9 +165,9 @@ def sobol(
     chunks = [rows[i : i + size] for i in range(0, len(rows), size)]
     results, rising = zip(*map_jobs(outcome, chunks, executor, "Sobol"), strict=True)
     if sum(rising) == len(rows) and measure == "peak day":
-        raise ModelError(outcome.unfinished("every run"))
+        raise ModelError(outcome.unfinished("every run", error=True))
     indices = Sobol(outcome, problem, np.concatenate(results), seed)
     if sum(rising):
         share = rounded(100 * sum(rising) / len(rows), 2)
-        indices.doubts().append(outcome.unfinished(f"{share}% of the runs"))
+        indices.doubts().append(outcome.unfinished(tr("{share}% of the runs", share=share)))
     return indices

@@ -16,6 +16,7 @@ from ..errors import ModelError
 from ..model.declaration import Declaration
 from ..model.expression import Expr, evaluate, names, walk
 from ..model.values import Given, Values, resolve
+from ..translation import tr
 from .batch import Batch
 from .lanes import LANES
 
@@ -139,10 +140,17 @@ def _warn_of_negatives(
         curves = runs[:, :, i]
         below = (curves < -1e-6 * np.abs(curves).max(axis=1, keepdims=True)).any(axis=2)
         if state in model.compartments and below.any():
-            which = f" in {below.any(axis=1).sum():,} of {len(runs):,} runs" * (len(runs) > 1)
+            which = tr(
+                " in {count:,} of {runs:,} runs", count=below.any(axis=1).sum(), runs=len(runs)
+            ) * (len(runs) > 1)
             warn(
-                f"{state} goes negative{which}, first on day {times[below.any(axis=0)][0]:g}. "
-                "A flow drains it when it is empty: see model.check(params)."
+                tr(
+                    "{state} goes negative{which}, first on day {day:g}. A flow drains it "
+                    "when it is empty: see model.check(params).",
+                    state=state,
+                    which=which,
+                    day=times[below.any(axis=0)][0],
+                )
             )
 
 

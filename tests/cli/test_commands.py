@@ -89,7 +89,7 @@ def test_a_pdf_has_the_text_and_runs_none_of_it(course):
     assert main(["export", "mine.ipynb", "--to", "pdf"]) == 0
     (page,) = pypdf.PdfReader(course / "mine.pdf").pages
     assert all(part in page.extract_text() for part in ("São Tomé #panic() @x", "óbitos", "1234"))
-    assert len(page.images) == 1
+    assert "Figure 1: Flow diagram" in page.extract_text().replace("\xa0", " ") and not page.images
     assert main(["export", "mine.ipynb", "--to", "pdf"]) == 0  # its own export may be replaced
 
 

@@ -11,7 +11,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from epi_helpers.cli import pages, pdf, regression, running
+from epi_helpers.cli import pages, regression, running
+from epi_helpers.cli.article import saving
+from epi_helpers.cli.article.typesetting import Article
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -101,7 +103,9 @@ class TestTypesetting:
         pypdf = pytest.importorskip("pypdf")
         notebook = running.read(path)
         assert 'class="unrendered"' not in pages.notebook_body(notebook, path.parent)
-        (tmp_path / "report.pdf").write_bytes(pdf.to_pdf(notebook, path.parent))
+        article = Article(notebook, path.parent, "pdf")
+        (tmp_path / "report.pdf").write_bytes(article.pdf())
+        assert article.problems == []
         starts, words = [], ""
 
         def note(text, matrix, position, *_):
@@ -111,3 +115,9 @@ class TestTypesetting:
             words += page.extract_text(visitor_text=note)
         assert min(starts) > 40 and max(starts) < 555  # A4 is 595 points wide
         assert r"\begin{" not in words and r"\frac" not in words
+
+    @each_notebook
+    def test_its_latex_compiles(self, path, tmp_path, compile_latex):
+        article = Article(running.read(path), path.parent, "tex")
+        saving.save_folder(tmp_path, article.tex())
+        assert article.problems == [] and r"\frac" not in compile_latex(tmp_path)

@@ -32,6 +32,7 @@ BELOW["display"] = set(BELOW)
 BELOW["course"] = set(BELOW)
 BELOW["cli"] = set(BELOW)
 SHARED = {"errors", "environment", "text", "drawable", "parallel", "dates", "cautions"}
+SHARED |= {"translation"}
 
 
 def imported_parts(path):

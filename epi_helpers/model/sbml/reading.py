@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import ModelError
+from ...translation import for_later, tr
 from ..declaration import Event
 from ..expression import (
     COMPARISONS,
@@ -34,8 +35,15 @@ from ..parser import RESERVED, expand_definitions, parse
 from ..schedules import pulses, steps
 from .document import libsbml, load, to_condition, to_expr
 
-SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
-SECONDS |= {"months": 2629800, "years": 31557600}
+SECONDS = {
+    for_later("seconds"): 1,
+    for_later("minutes"): 60,
+    for_later("hours"): 3600,
+    "days": 86400,
+    for_later("weeks"): 604800,
+    for_later("months"): 2629800,
+    for_later("years"): 31557600,
+}
 
 
 class Firing(NamedTuple):
@@ -55,10 +63,13 @@ class Reading:
         self._refuse_the_rest()
         self.time_unit = self._time_unit()
         self.remarks = [_remark_on_time(self.time_unit)]
+        #: The remarks that deserve no warning.
+        self.harmless = [tr("Time is in days.")]
         self.taken = {element.getId() for element in sbml.getListOfAllElements()}
         self.ids = {key: self._fresh(key) for key in sorted(self.taken & {"t", *RESERVED})}
         self.remarks += [
-            f"The id {old} is reserved here, so it is {new}." for old, new in self.ids.items()
+            tr("The id {old} is reserved here, so it is {new}.", old=old, new=new)
+            for old, new in self.ids.items()
         ]
         self.values = {
             self._id(p): p.getValue() if p.isSetValue() else math.nan
@@ -126,7 +137,11 @@ class Reading:
     def _amount(self, species: Any) -> float:
         if (size := self._size(species.getCompartment())) != 1:
             self.remarks.append(
-                f"{species.getId()} is an amount: {size:g} times its concentration."
+                tr(
+                    "{name} is an amount: {size:g} times its concentration.",
+                    name=species.getId(),
+                    size=size,
+                )
             )
         if species.isSetInitialConcentration():
             return species.getInitialConcentration() * size
@@ -169,7 +184,7 @@ class Reading:
                     changes[self._id(species)] += sign * part.getStoichiometry()
         if not any(changes.values()):
             self.remarks.append(
-                f"The reaction {reaction.getId()} changes nothing, and was left out."
+                tr("The reaction {name} changes nothing, and was left out.", name=reaction.getId())
             )
             return None
         rate = self._symbol(reaction.getId())
@@ -236,7 +251,12 @@ class Reading:
             place = f"the event {event.getId() or event.getName()}".strip()
             own = event.getListOfEventAssignments()
             if not {self._id(assignment) for assignment in own} & needed:
-                self.remarks.append(f"Nothing depends on what {place} sets, so it was left out.")
+                self.remarks.append(
+                    tr(
+                        "Nothing depends on what the event {name} sets, so it was left out.",
+                        name=event.getId() or event.getName(),
+                    )
+                )
                 continue
             trigger = substitute(self._math(event.getTrigger(), place, to_condition), written)
             delay = self._math(event.getDelay(), place) if event.isSetDelay() else ZERO
@@ -344,13 +364,18 @@ class Reading:
                 raise ModelError(f"{key} has no value.")
         given = {*states, *parameters}
         if unused := [key for key in self.values if key not in {*given, *self.where}]:
-            self.remarks.append(
-                f"No rate uses these, so they are not in params: {', '.join(unused)}."
+            text = tr(
+                "No rate uses these, so they are not in params: {names}.", names=", ".join(unused)
             )
+            self.remarks.append(text)
+            self.harmless.append(text)
         if fixed := sorted(given.intersection(self._with_sources(self.used_up))):
             self.remarks.append(
-                f"An event or an initial assignment was worked out from the file's "
-                f"{', '.join(fixed)}, and will not follow if you change that."
+                tr(
+                    "An event or an initial assignment was worked out from the file's "
+                    "{names}, and will not follow if you change that.",
+                    names=", ".join(fixed),
+                )
             )
         formulas = {key: plain(expr) for key, expr in self.formulas.items()}
         values: dict[str, Any] = self.values | formulas | self.schedules
@@ -366,12 +391,12 @@ class Reading:
 
 def _remark_on_time(seconds: float | None) -> str:
     if not seconds:
-        return "The file gives no unit of time. What is called a day here is one of its steps."
+        return tr("The file gives no unit of time. What is called a day here is one of its steps.")
     near = [unit for unit, size in SECONDS.items() if math.isclose(seconds, size, rel_tol=0.02)]
-    unit = near[0] if near else f"units of {seconds:g} s"
+    unit = near[0] if near else tr("units of {seconds:g} s", seconds=seconds)
     if unit == "days":
-        return "Time is in days."
-    return f"Time is in {unit}, also where it is called a day here."
+        return tr("Time is in days.")
+    return tr("Time is in {unit}, also where it is called a day here.", unit=tr(unit))
 
 
 def _refuse_if_order_matters(firings: list[Firing]) -> None:

@@ -1,0 +1,152 @@
+"""A notebook's cells as pieces for pandoc to read: prose, code, printed text, HTML and figures."""
+
+import base64
+import re
+from typing import Any
+
+import yaml
+
+from ...text import cell as inert
+from ...text import with_warnings
+from ..running import Notebook
+from .front_matter import FrontMatter, is_true, listed
+from .kernel import FIGURE
+
+#: A piece has a `kind` and its `text`. A figure has a `source`, `caption`, `label` and `width`.
+Piece = dict[str, Any]
+PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
+HEADING = re.compile(r"^#+ +(.+?) *(?:\{#.*|\\label.*)?$", re.M)
+OPTION = re.compile(r"# ?\| ?(.*)")
+KNOWN_OPTIONS = ("label", "fig-cap", "fig-alt", "tbl-cap", "echo", "output", "warning", "include")
+FOOTNOTE = re.compile(r"^\[\^([^\]\s]+)\]:.*(?:\n(?!\[\^).+)*", re.M)
+#: JupyterLab lets a table follow a line of text. pandoc wants an empty line between them.
+TABLE_AFTER_TEXT = re.compile(r"(?<=\S)\n(?=.*\|.*\n *\|? *:?-+:? *\|[-:| ]*$)", re.M)
+OUR_WARNING = re.compile(r"^<epi>:0: ModelWarning: (.*)\n?", re.M)
+TERMINAL_COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+#: A figure of the course's usual width, in inches, fills the line.
+FULL_WIDTH = 8.6
+
+
+def data_uri(bundle: dict[str, Any]) -> str | None:
+    """The picture in an output or an attachment, if it has one."""
+    for kind in PICTURES:
+        if kind in bundle:
+            content = bundle[kind]
+            if content.lstrip().startswith("<"):  # SVG is saved as text
+                content = base64.b64encode(content.encode()).decode()
+            return f"data:{kind};base64,{''.join(content.split())}"
+    return None
+
+
+def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str, Any]]:
+    """For each cell: its `name` for messages, its `pieces`, and the `problems` found so far."""
+    prose = "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    found, heading = [], ""
+    for number, cell in enumerate(notebook.cells, 1):
+        source = front.rest if front.present and number == 1 else cell.source
+        entry: dict[str, Any] = {"pieces": [], "problems": []}
+        headings = []
+        if cell.cell_type == "code":
+            entry = _code_cell(cell, front.execute, code)
+        elif cell.cell_type == "markdown":
+            entry = _markdown_cell(source, prose)
+            headings = HEADING.findall(source)
+        elif source.strip():
+            entry["pieces"] = [{"kind": "printed", "text": source}]
+        if headings and HEADING.match(source.lstrip()):
+            heading = headings[0]
+        entry["name"] = f"cell {number}, under '{heading}'" if heading else f"cell {number}"
+        heading = headings[-1] if headings else heading
+        found.append(entry)
+    return found
+
+
+def _markdown_cell(source: str, prose: str) -> dict[str, Any]:
+    """Each cell is read alone, so it is handed the footnotes that another cell defines."""
+    source = TABLE_AFTER_TEXT.sub("\n\n", source)
+    own = FOOTNOTE.findall(source)
+    borrowed = [
+        note[0]
+        for note in FOOTNOTE.finditer(prose)
+        if note[1] not in own and f"[^{note[1]}]" in source
+    ]
+    unused = [key for key in own if prose.count(f"[^{key}]") == 1]
+    return {
+        "pieces": [{"kind": "prose", "text": "\n\n".join([source, *borrowed])}],
+        "problems": [
+            f"nothing refers to the footnote [^{key}], so it was left out." for key in unused
+        ],
+    }
+
+
+def _code_cell(cell: Any, defaults: dict[str, Any], code: bool) -> dict[str, Any]:
+    given, source = _options(cell.source)
+    options = defaults | given
+    problems = [f"the option `{key}` was not used." for key in given if key not in KNOWN_OPTIONS]
+
+    def wanted(key: str) -> bool:
+        return is_true(options.get(key, True)) and is_true(options.get("include", True))
+
+    pieces = []
+    if code and wanted("echo") and source.strip():
+        pieces.append({"kind": "code", "text": source})
+    for output in cell.outputs if wanted("output") else []:
+        if output.get("name") != "stderr" or wanted("warning"):
+            pieces += _output(output, problems)
+
+    label = str(options.get("label", ""))
+    figures = [piece for piece in pieces if piece["kind"] == "figure"]
+    captions = listed(options.get("fig-cap"))
+    for figure, caption in zip(figures, captions, strict=False):
+        figure["caption"] = str(caption)
+    if label.startswith("fig-"):
+        for number, figure in enumerate(figures, 1):
+            figure["label"] = label if number == 1 else f"{label}-{number}"
+    for figure in figures:
+        figure["alt"] = str(options.get("fig-alt", ""))
+    if (captions or label.startswith("fig-")) and not figures and wanted("output"):
+        problems.append("it shows no figure, so its label and caption were left out.")
+    table_captions = [str(caption) for caption in listed(options.get("tbl-cap"))]
+    return {"pieces": pieces, "problems": problems, "label": label, "tables": table_captions}
+
+
+def _options(source: str) -> tuple[dict[str, Any], str]:
+    """The `#| key: value` lines at the top of a cell, and the code below them."""
+    lines, top = source.strip("\n").split("\n"), []
+    while lines and (option := OPTION.fullmatch(lines[0])):
+        top.append(option[1])
+        del lines[0]
+    try:
+        options = yaml.load("\n".join(top), yaml.BaseLoader)
+    except yaml.YAMLError:
+        options = None
+    if not isinstance(options, dict):  # as when a caption has a colon: take each line as typed
+        pairs = [line.partition(":") for line in top]
+        options = {key.strip(): value.strip().strip("\"'") for key, _, value in pairs}
+    return options, "\n".join(lines).strip("\n")
+
+
+def _output(output: Any, problems: list[str]) -> list[Piece]:
+    """One output, in the richest of its forms that a page can show."""
+    data = output.get("data", {})
+    if FIGURE in data:
+        width = f"{min(100, 100 * data[FIGURE]['inches'] / FULL_WIDTH):.0f}%"
+        return [{"kind": "figure", "width": width, **data[FIGURE]}]
+    if source := data_uri(data):
+        return [{"kind": "figure", "source": source, "caption": ""}]
+    if "text/markdown" in data:
+        return [{"kind": "markdown", "text": data["text/markdown"]}]
+    if "text/latex" in data:  # SymPy writes a formula of its own as one within a line
+        text = re.sub(r"^\$\\displaystyle (.*)\$$", r"$$\1$$", data["text/latex"], flags=re.S)
+        return [{"kind": "markdown", "text": text}]
+    if "text/html" in data:
+        return [{"kind": "html", "text": data["text/html"]}]
+    if any(kind.startswith("application/") for kind in data):
+        problems.append("an interactive output is shown only as its text.")
+    text = TERMINAL_COLOURS.sub("", output.get("text") or data.get("text/plain", ""))
+    warnings = with_warnings("", map(inert, OUR_WARNING.findall(text)))
+    pieces = [
+        {"kind": "printed", "text": OUR_WARNING.sub("", text).rstrip()},
+        {"kind": "markdown", "text": warnings},
+    ]
+    return [piece for piece in pieces if piece["text"].strip()]

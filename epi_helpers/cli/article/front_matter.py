@@ -1,0 +1,119 @@
+"""The YAML at the top of a notebook: its title block, language, bibliography and options."""
+
+import datetime
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+from babel.dates import format_date
+
+from ...errors import NotebookError, nearest
+from ...translation import supported
+from ..running import Notebook
+
+#: Three dashes, a line that starts with a key, and three more dashes. Not just any ruled line.
+BLOCK = re.compile(r"\s*---[ \t]*\n\s*([\w-]+:\s.*?)\n(?:---|\.\.\.)[ \t]*(?:\n|$)", re.S)
+TEXTS = ("title", "subtitle", "date", "abstract", "keywords", "nocite")
+OPTIONS = ("author", "authors", "lang", "bibliography", "csl", "toc", "number-sections")
+#: Quarto's own keys are allowed, so that one notebook serves both.
+OTHERS = ("execute", "echo", "warning", "format", "jupyter")
+
+
+@dataclass
+class FrontMatter:
+    """`texts` and `authors` are Markdown. `rest` is what follows the YAML in its cell."""
+
+    present: bool = False
+    rest: str = ""
+    texts: dict[str, str] = field(default_factory=dict)
+    authors: list[list[str]] = field(default_factory=list)
+    lang: str = "en"
+    bibliography: list[Path] = field(default_factory=list)
+    csl: Path | None = None
+    toc: bool = False
+    number_sections: bool | None = None
+    #: The defaults for each cell's `#|` options.
+    execute: dict[str, Any] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+def is_true(value: Any) -> bool:
+    return str(value).strip().lower() not in ("false", "no", "off")
+
+
+def listed(value: Any) -> list[Any]:
+    """YAML lets one item stand for a list of one."""
+    if not value:
+        return []
+    return value if isinstance(value, list) else [value]
+
+
+def read_front_matter(notebook: Notebook, folder: Path) -> FrontMatter:
+    """From the first cell, raw or Markdown. Files are looked for from `folder`."""
+    cells = notebook.cells
+    block = cells and cells[0].cell_type != "code" and BLOCK.match(cells[0].source)
+    if not block:
+        return FrontMatter()
+    try:
+        # BaseLoader leaves every value as the text that was typed.
+        given = yaml.load(block[1], yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f" at {block[1].splitlines()[mark.line :][:1]}" if mark else ""
+        raise NotebookError(
+            f"cell 1: the front matter is not valid YAML{line}. Put text that has a colon or a "
+            "backslash, or begins with a bracket, in single quotes."
+        ) from None
+    front = FrontMatter(present=True, rest=cells[0].source[block.end() :])
+    for key in given.keys() - {*TEXTS, *OPTIONS, *OTHERS}:
+        front.problems.append(f"`{key}:` was left out. {nearest(key, TEXTS + OPTIONS)}")
+
+    front.lang = str(given.get("lang") or "en")
+    if not supported(front.lang):
+        front.problems.append(f"lang: {front.lang} is neither en nor pt, so English was used.")
+        front.lang = "en"
+    front.lang = "pt-BR" if front.lang.lower() == "pt" else front.lang.replace("_", "-")
+
+    front.texts = {key: ", ".join(_lines(given[key])) for key in TEXTS if given.get(key)}
+    if "date" in front.texts:
+        front.texts["date"] = _in_words(front.texts["date"], front.lang)
+    front.authors = [_lines(one) for one in listed(given.get("author") or given.get("authors"))]
+    front.bibliography = _files(given.get("bibliography"), folder, front.problems)
+    front.csl = next(iter(_files(given.get("csl"), folder, front.problems)), None)
+    front.toc = is_true(given.get("toc", False))
+    if "number-sections" in given:
+        front.number_sections = is_true(given["number-sections"])
+    front.execute = {key: given[key] for key in ("echo", "warning") if key in given}
+    if isinstance(given.get("execute"), dict):
+        front.execute |= given["execute"]
+    return front
+
+
+def _lines(value: Any) -> list[str]:
+    """All the text in a value. An author's name comes before the affiliation and the rest."""
+    if isinstance(value, dict):
+        value = [value[key] for key in sorted(value, key=lambda key: key != "name")]
+    if isinstance(value, list):
+        return [line for part in value for line in _lines(part)]
+    return [value] if value else []
+
+
+def _in_words(date: str, lang: str) -> str:
+    """ "today" and an ISO date are written out. Anything else stays as it was typed."""
+    try:
+        day = datetime.date.today() if date == "today" else datetime.date.fromisoformat(date)
+    except ValueError:
+        return date
+    return format_date(day, "long", locale="en_GB" if lang.startswith("en") else "pt")
+
+
+def _files(names: Any, folder: Path, problems: list[str]) -> list[Path]:
+    found = []
+    for name in _lines(names):
+        if (folder / name).is_file():
+            found.append((folder / name).resolve())
+        else:
+            problems.append(f"the file {name} was not found beside the notebook.")
+    return found
