@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from . import slips
 from .dates import as_date, day_of
 from .errors import ModelError
 from .model import notation
-from .model.declaration import Declaration, Event
+from .model.declaration import Declaration, Flow
 from .model.events import events_of, refuse_what_has_no_events
 from .model.expression import Expr, evaluate, names, rewrite
+from .model.schedules import Schedule
+from .model.thresholds import with_ramps
 from .model.values import CONSTANTS, Given, Values, parse_output, resolve
 from .solve.runs import output_times, run_frame, solve
 from .text import literal
@@ -69,6 +72,8 @@ class Model(Declaration):
             )
         times = output_times(days)
         runs = solve(self, values, times, watch=True)
+        slips.warn_of_odd_start(self, values, runs)
+        slips.warn_of_backward_flows(self, values, runs[0], times)
         return run_frame(self, runs[0], times, start)
 
     def ensemble(
@@ -89,6 +94,8 @@ class Model(Declaration):
         """
         values = resolve(self, params, initial, start)
         runs = solve(self, values, output_times(days), keep, threads=threads, watch=True)
+        if keep is None:
+            slips.warn_of_odd_start(self, values, runs)
         return runs if self.patches else runs[..., 0]
 
     def stochastic(
@@ -115,7 +122,9 @@ class Model(Declaration):
         """
         from .solve.stochastic import stochastic_runs
 
-        events, values = self._events, resolve(self, params, initial, start)
+        flows = self._flows_as_events
+        values = resolve(self, params, initial, start)
+        events = self.reactions or events_of(self, flows, values)
         found = stochastic_runs(
             self,
             events,
@@ -128,22 +137,29 @@ class Model(Declaration):
             keep=keep,
             threads=threads,
         )
+        if keep is None:
+            slips.warn_of_odd_start(self, values, found)
         return found if self.patches else found[..., 0]
 
     @cached_property
-    def _events(self) -> list[Event]:
+    def _flows_as_events(self) -> list[Flow]:
         refuse_what_has_no_events(self)
-        if self.reactions is not None:
-            return self.reactions
-        if self.flows:
-            return events_of(self, [f._replace(rate=self.written_out(f.rate)) for f in self.flows])
+        if self.flows or self.reactions:
+            return [flow._replace(rate=self.written_out(flow.rate)) for flow in self.flows]
         from .analysis.flows import certain_flows
 
-        return events_of(self, certain_flows(self))
+        return certain_flows(self)
+
+    @cached_property
+    def signed(self) -> bool:  # type: ignore[override]
+        """Whether states may be negative, as in `equations` that are no epidemic."""
+        from .analysis.structure import has_infection
+
+        return not (self.flows or self.reactions or self.external or has_infection(self))
 
     def evaluate(self, expression: str, run: pd.DataFrame, params: Given) -> Any:
         """An expression such as "beta * S * I / N", or a name from `where`, along a run."""
-        expr = parse_output(self, expression, params)
+        expr = with_ramps(self, parse_output(self, expression, params))
         values = self._along(run, params, [key for key in names(expr) if key in self.known_names])
         expr = rewrite(expr, lambda node: self._delayed(node, run, params, values))
         result = np.broadcast_to(evaluate(expr, CONSTANTS | values), values[self.states[0]].shape)
@@ -236,27 +252,91 @@ class Model(Declaration):
         day: Any = None,
         start: Any = None,
     ) -> "Equilibria":
-        """The states at rest and their stability: formulas, or with `params` numbers."""
-        from .analysis.equilibria import equilibrium_formulas
-        from .analysis.numeric_equilibria import EquilibriumSearch
+        """The states at rest and their stability: formulas, or with `params` numbers.
+
+        initial: any state with the right conserved totals, such as the size of the population.
+        day, start: the day or date on which schedules are read, and the date of day 0.
+
+        Each has its `state`, `jacobian`, `eigenvalues`, `kind` and whether it is `stable`.
+        """
+        from .analysis.equilibrium_formulas import equilibrium_formulas
 
         if params is None:
             return equilibrium_formulas(self)
-        given = self._given(params, initial, start)
-        if given.runs > 1:
-            raise ModelError("equilibria takes one number per parameter. See bifurcation.")
-        return EquilibriumSearch(self, self._frozen(given, day, start), given.initial, 1).listed()
+        scheduled = any(isinstance(value, Schedule) for value in dict(params).values())
+        return self._search(params, initial, day, start).listed(scheduled)
+
+    def jacobian(self, at: Given | None = None) -> Any:
+        """The slopes of the equations as a SymPy matrix, in the order of `compartments`.
+
+        at: numbers or expressions to put in, such as {"S": "N", "I": 0}.
+
+        In discrete time they are the slopes of tomorrow's state.
+        """
+        from .analysis.stability import jacobian_formula
+
+        return jacobian_formula(self, at)
+
+    def characteristic_polynomial(self, at: Given | None = None) -> Any:
+        """det(λ I - J) for the Jacobian J, as a SymPy expression. Its roots are the eigenvalues.
+
+        at: as for `jacobian`. The `state` of an equilibrium will do.
+        """
+        from .analysis.stability import characteristic_polynomial
+
+        return characteristic_polynomial(self.jacobian(at))
+
+    def phase_plane(
+        self,
+        params: Given,
+        x: str,
+        y: str,
+        initial: Given | None = None,
+        *,
+        title: str | None = None,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        day: Any = None,
+        start: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """A figure of the field, the nullclines, the equilibria and a few trajectories.
+
+        x, y: the compartments on the axes. Any others follow from the conserved totals; if they
+            cannot, they are held at the last equilibrium, and the legend says so.
+        initial, day, start: as for `equilibria`. One trajectory begins at `initial`.
+        title, xlim, ylim: the finding that it shows, and the ends of each axis.
+        ax: a panel from `epi.figure` to draw on.
+        """
+        from .analysis.phase_plane import PhasePlane
+        from .display.equilibrium_plots import plot_phase_plane
+
+        plane = PhasePlane(self._search(params, initial, day, start), x, y, (xlim, ylim))
+        return plot_phase_plane(plane, title, ax)
 
     def bifurcation(
         self, params: Given, parameter: str, values: Any, initial: Given | None = None
     ) -> "Bifurcation":
-        """The equilibria as `parameter` runs through `values`. Draw them with `.plot()`."""
+        """The equilibria as `parameter` runs through `values`, and where their stability changes.
+
+        `initial` is as for `equilibria`. Draw the result with `.plot()`.
+        """
+        from .analysis.bifurcation import diagram
         from .analysis.numeric_equilibria import EquilibriumSearch
 
-        params = {**params, parameter: np.ravel(values)}
+        values = np.unique(values)
+        params = {**params, parameter: values}
         given = resolve(self, params, initial or {}, also_used=params.keys() - {parameter})
-        frozen = self._frozen(given, None, None)
-        return EquilibriumSearch(self, frozen, given.initial, given.runs).diagram(parameter)
+        search = EquilibriumSearch(self, self._frozen(given, None, None), given.initial, given.runs)
+        return diagram(parameter, values, search.r0, search.equilibria(), search.infected)
+
+    def _search(self, params: Given, initial: Given | None, day: Any, start: Any) -> Any:
+        from .analysis.numeric_equilibria import EquilibriumSearch
+
+        given = self._given(params, initial, start)
+        if given.runs > 1:
+            raise ModelError("equilibria takes one number per parameter. See bifurcation.")
+        return EquilibriumSearch(self, self._frozen(given, day, start), given.initial, 1)
 
     def diagram(self, title: str | None = None) -> Any:
         """The flow diagram. For a model given as equations, the flows are worked out."""

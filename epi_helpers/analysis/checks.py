@@ -8,11 +8,11 @@ import numpy as np
 import sympy as sp
 
 from ..model.declaration import Declaration
-from ..model.expression import NUMPY, Expr, evaluate, name, summands, total
+from ..model.expression import NUMPY, Expr, evaluate, name, summands, terms, total
 from ..model.notation import plain
 from ..text import Described
 from ..translation import term, tr
-from .flows import balance_sheet, terms, vanishes
+from .flows import balance_sheet, vanishes
 from .structure import structure_of
 from .symbolic import from_sympy, tidy, to_sympy
 from .units import UnitSolver, describe

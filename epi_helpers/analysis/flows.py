@@ -1,4 +1,4 @@
-"""The flows of any model: as declared, or worked out from its equations."""
+"""The flows of a model that was given as equations."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,38 +13,13 @@ from ..model.expression import (
     Expr,
     evaluate,
     factors,
-    fraction,
     names,
-    number,
     summands,
+    terms,
     total,
 )
 from ..model.notation import plain
 from .symbolic import from_sympy, tidy, to_sympy
-
-MAX_TERMS = 1500
-
-
-def terms(expr: Expr, variables: set[str]) -> list[tuple[int, Expr]]:
-    """Signed terms, with every bracket that holds one of `variables` multiplied out."""
-    found: list[tuple[int, Expr]] = []
-    for sign, summand in summands(expr):
-        above, below = factors(summand)
-        partial: list[tuple[int, list[Expr]]] = [(sign, [])]
-        for factor in above:
-            if factor.op in ("+", "-") and variables & set(names(factor)):
-                options = terms(factor, variables)
-            elif factor.op == "number" and factor.value < 0:
-                options = [(-1, number(-factor.value))]
-            else:
-                options = [(1, factor)]
-            partial = [(s * flip, [*done, part]) for s, done in partial for flip, part in options]
-            if len(found) + len(partial) > MAX_TERMS:
-                raise ModelError("The equations have too many terms to analyse.")
-        for s, done in partial:
-            top, bottom = factors(fraction(done, below))  # without brackets around products
-            found.append((s, fraction(top, bottom)))
-    return found
 
 
 def vanishes(expr: Any) -> bool:
@@ -98,14 +73,10 @@ def _likely_sign(coefficient: Any) -> int:
 def flows_of(
     model: Declaration, keep_names: bool = False, known: Sequence[Flow] = ()
 ) -> list[Flow]:
-    """The declared flows, or else those found by pairing each loss with the matching gains.
+    """The flows of equations, found by pairing each loss with the matching gains.
 
     With `keep_names`, the names from `where` are not written out. `known` flows are taken as given.
     """
-    if model.flows:
-        if keep_names:
-            return model.flows
-        return [flow._replace(rate=model.written_out(flow.rate)) for flow in model.flows]
     rate = model.declared_rate if keep_names else model.rates.__getitem__
     moving = {key for key, expr in model.definitions.items() if {*names(expr)} & {*model.states}}
     variables = {*model.states, *moving}

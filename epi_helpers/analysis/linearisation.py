@@ -1,7 +1,4 @@
-"""How the flows of the infected depend on the infected, as matrices.
-
-Slopes come from a tiny imaginary nudge, which is exact: f(x + iε) = f(x) + iε f'(x).
-"""
+"""How the flows of the infected depend on the infected, as matrices."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,9 +8,9 @@ import numpy as np
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
 from ..model.expression import NUMPY, Expr, evaluate, name, rewrite
+from ..model.thresholds import with_ramps
 from .structure import Structure
-
-NUDGE = 1e-100
+from .vector_field import NUDGE
 
 
 class Linearisation:
@@ -84,12 +81,6 @@ class Linearisation:
                         "swings below 0, so R0 would be no threshold. See check()."
                     )
 
-    def growth(self) -> np.ndarray:
-        """The growth rate of a small infection, from the equations and not from the flows."""
-        rows = [self.slopes(self.model.rates[key], self.nobody) for key in self.infected]
-        rates = np.linalg.eigvals(np.concatenate(rows, axis=1))
-        return (np.abs(1 + rates) - 1 if self.model.discrete else rates.real).max(axis=1)
-
     def per_person(self) -> tuple[np.ndarray, np.ndarray]:
         """F and V such that (F - V) x is the present rate of change, however the flows bend."""
         sizes = np.concatenate([self._at(name(key), self.values) for key in self.infected], axis=1)
@@ -103,7 +94,8 @@ class Linearisation:
 
         def slopes_of(flow: Flow) -> np.ndarray:
             rate = rewrite(flow.rate, hold_divisor)
-            actual = self._at(rate, self.values) - self._at(rate, self.nobody)
+            sliding = rewrite(with_ramps(self.model, flow.rate), hold_divisor)
+            actual = self._at(sliding, self.values) - self._at(rate, self.nobody)
             result = self.slopes(rate, self.nobody)
             options = [self.slopes(rate, self.values), result]  # the last that can serve is taken
             if flow.source in self.infected:

@@ -2,7 +2,8 @@
 
 Near the disease-free state the infected obey x' = (F - V) x, where F holds the new infections and
 V every other move. R0 is the largest eigenvalue of F V⁻¹ (van den Driessche and Watmough, 2002).
-Every number is checked by a second route: it is above 1 exactly when a small infection grows.
+Every number is checked by a second route, the Jacobian of the whole system, which knows no flows
+and no list of the infected: R0 must be above 1 exactly when a small infection grows.
 """
 
 from collections.abc import Mapping
@@ -11,7 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
+from ..cautions import warn
 from ..errors import ModelError
 from ..model.declaration import Declaration
 from ..model.expression import names, walk
@@ -22,8 +25,10 @@ from ..text import Described, rounded
 from ..translation import tr
 from .disease_free import settled, starting_values
 from .linearisation import Linearisation
+from .stability import ZERO_SHARE
 from .structure import Structure, structure_of
 from .symbolic import sympy_latex
+from .vector_field import VectorField
 
 NEVER_LEAVE = "R0 is undefined, as some of the infected never leave their compartment. See check()."
 #: Larger matrices are not written out.
@@ -91,7 +96,7 @@ class NextGeneration(Described):
             fate = tr("grows") if self.r0 > 1 else tr("does not grow")
             parts.append(
                 tr(
-                    "Checked against the equations' own Jacobian: a small infection {fate}.",
+                    "Checked against the Jacobian of the whole system: a small infection {fate}.",
                     fate=fate,
                 )
             )
@@ -137,9 +142,13 @@ def refuse_fixed_stays(model: Declaration, structure: Structure) -> None:
                 )
 
 
+class SizeNeededError(ModelError):
+    """The answer depends on the size of a population, which was not given."""
+
+
 def ask_for_sizes(keys: list[str]) -> ModelError:
     example = ", ".join(f"{key!r}: ..." for key in keys)
-    return ModelError(
+    return SizeNeededError(
         f"The answer depends on how many are in {' and '.join(keys)} when nobody is infected. Give "
         f"initial={{{example}}}, or declare disease_free= or fractions=True in the model."
     )
@@ -155,10 +164,9 @@ def at_disease_free(
     def work(guess: float) -> NextGeneration:
         start, guessed = starting_values(model, structure, values, initial, guess)
         state = settled(model, structure, values, start)
-        found = Linearisation(model, structure, {**values, **state}, cases)
-        new, moves = found.tangents()
+        new, moves = Linearisation(model, structure, {**values, **state}, cases).tangents()
         r0 = _spectral_radius(new, moves)
-        growth = found.growth()
+        growth = _growth(model, {**values, **state}, cases, structure.infected)
         _check(r0, growth, np.abs(moves).max(axis=(1, 2)))
         state = {key: state[key] for key in model.compartments}
         return NextGeneration(structure.infected, state, new, moves, r0, growth, guessed)
@@ -198,6 +206,37 @@ def _spectral_radius(new: np.ndarray, moves: np.ndarray) -> np.ndarray:
     arrivals = np.flatnonzero(new.any(axis=(0, 2)))
     generation = new[:, arrivals] @ days_spent[:, :, arrivals]
     return np.abs(np.linalg.eigvals(generation)).max(axis=1, initial=0.0)
+
+
+def _growth(
+    model: Declaration, values: Mapping[str, Any], cases: int, infected: list[str]
+) -> np.ndarray:
+    """How fast a few people multiply, if they are put into the compartments that are empty.
+
+    The Jacobian splits into groups that feed one another in a cycle. Only afterwards are those set
+    beside the `infected`: a cycle that they share with others means that F and V lack a part of it.
+    """
+    empty = [key for key in model.compartments if not np.any(values[key])]
+    field = VectorField(model, values, empty)
+    jacobian = np.nan_to_num(field.jacobian(np.zeros((cases, field.size))))
+    count, group = connected_components(np.abs(jacobian).max(axis=0) > 0, connection="strong")
+    growth = np.full(cases, -np.inf)
+    for rows in (np.flatnonzero(group == i) for i in range(count)):
+        rates = np.linalg.eigvals(jacobian[:, rows][:, :, rows])
+        fastest = (np.abs(1 + rates) - 1 if model.discrete else rates.real).max(axis=1)
+        members = list(dict.fromkeys(empty[row // field.patches] for row in rows))
+        unlisted = [key for key in members if key not in infected]
+        if not unlisted:
+            growth = np.maximum(growth, fastest)
+        elif unlisted != members:
+            raise ModelError(
+                f"By the Jacobian, the infection also passes through {', '.join(unlisted)}, which "
+                f"R0 would leave out. Name all who carry it: infected={members}."
+            )
+        elif (fastest > ZERO_SHARE * np.abs(jacobian).max()).any():
+            text = tr("R0 leaves out {names}, which can also grow from a few.")
+            warn(text.format(names=", ".join(unlisted)))
+    return growth
 
 
 def _check(r0: np.ndarray, growth: np.ndarray, pace: np.ndarray) -> None:

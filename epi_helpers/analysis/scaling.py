@@ -53,6 +53,8 @@ class Scaling:
                 f"{conflict} A model is scaled by its units: mend the term, or give the number in "
                 "it a name."
             )
+        if any(self.units.unit(key) for key in model.matrices):
+            raise ModelError("A matrix with a unit cannot be scaled. Write it as rate * (C @ x).")
         self.time = self._scale("time", time, "day")
         in_people = any("people" in self.units.unit(key) for key in model.states)
         if size is None:

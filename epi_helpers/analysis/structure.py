@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
+from ..model.events import is_travel
 from ..model.expression import COMPARISONS, MIXING, NUMPY, Expr, evaluate, names, number, walk
-from .flows import flows_of
 
 _FOUND: WeakKeyDictionary[Declaration, "Structure"] = WeakKeyDictionary()
 GENERIC = NUMPY | dict.fromkeys(COMPARISONS, lambda *_: 0.5) | dict.fromkeys(MIXING, lambda _, x: x)
@@ -85,8 +85,34 @@ def structure_of(model: Declaration, contagious: bool = True) -> Structure:
     return structure
 
 
+def has_infection(model: Declaration) -> bool:
+    """Whether to speak of the model as an epidemic. Predators and prey have contacts too."""
+    if model.infected:
+        return True
+    try:
+        structure = structure_of(model, contagious=False)
+    except ModelError:  # its equations cannot be read as flows
+        return False
+    moves_people = any(flow.source for flow in structure.infections)
+    if model.flows or model.fractions:
+        # The susceptible may be implied, as in b * y * (1 - x), if the infected also leave.
+        leave = any(flow.source in structure.infected for flow in structure.others)
+        return moves_people or (bool(structure.infections) and leave and not structure.susceptible)
+    # In other equations, such as a chemical oscillator's, the "infected" may come from outside.
+    inflows = [f.rate for f in structure.others if not f.source and f.target in structure.infected]
+    return moves_people and all(set(names(rate)) & set(model.states) for rate in inflows)
+
+
+def _flows(model: Declaration) -> list[Flow]:
+    if model.flows:
+        return [flow._replace(rate=model.written_out(flow.rate)) for flow in model.flows]
+    from .flows import flows_of  # it needs SymPy, which is slow to import
+
+    return flows_of(model)
+
+
 def _sort_flows(model: Declaration) -> Structure:
-    flows, probe = flows_of(model), Probe(model)
+    flows, probe = _flows(model), Probe(model)
     drivers = {flow: probe.drivers(flow) for flow in flows}
     links = [(a, flow.target) for flow in flows for a in (flow.source, *drivers[flow])]
     # A contact is driven by those whom it goes on to make.
@@ -110,6 +136,7 @@ def _sort_flows(model: Declaration) -> Structure:
         and flow.source not in infected
         and set(drivers[flow]) & set(infected)
     ]
+    entering = [flow for flow in entering if not is_travel(flow, model.states)] or entering
     # An inflow is a new infection if it uses up the susceptible, or joins other new infections as
     # infected births do. Otherwise, like virus shed into water, it carries on a counted infection.
     arrivals = {f.target for f in entering if f.source or _saturates(f, flows, drivers, probe)}
@@ -130,23 +157,36 @@ def _with_earlier_stages(
     links = [(a, flow.target) for flow in flows for a in (flow.source, *drivers[flow])]
     after_contact = reachable((flow.target for flow in contacts if flow.target), links)
     stages = set(infectious)
-    while more := {
-        key
-        for flow in flows
-        if flow.target in stages and probe.size(flow.rate, stages)
-        for key in drivers[flow] or filter(None, [flow.source])
-        if key in after_contact - stages and (drivers[flow] or not _is_import(flow, contacts))
-    }:
-        stages |= more
-    return stages
+    while True:
+        more = set()
+        # A flow that goes on while the stages found so far are empty has an earlier one behind it.
+        for flow in (f for f in flows if f.target in stages and probe.size(f.rate, stages)):
+            if others := set(drivers[flow]) - stages:
+                more |= others
+            elif flow.source and not _is_import(flow, flows, contacts, stages, probe):
+                more.add(flow.source)
+        if not more & after_contact - stages:
+            return stages
+        stages |= more & after_contact
 
 
-def _is_import(flow: Flow, contacts: Collection[Flow]) -> bool:
-    """Whether a flow takes people from where contacts find them, to where contacts put them."""
-    own = [other for other in contacts if other.source == flow.source]
-    return any(other.target == flow.target for other in own) and len(own) == sum(
-        1 for other in contacts if other.source
-    )
+def _is_import(
+    flow: Flow, flows: list[Flow], contacts: Collection[Flow], stages: set[str], probe: Probe
+) -> bool:
+    """Whether a flow without contact starts among the susceptible, not among the latent.
+
+    Contacts may find either. But the latent cannot be all whom they find, and nobody becomes
+    latent by birth or by a move among the healthy.
+    """
+    if not any(other.source == flow.source and other.target == flow.target for other in contacts):
+        return False
+    unaided = {f.source for f in flows if f.target in stages and probe.size(f.rate, stages)}
+    unaided |= {f.source for f in contacts if probe.size(f.rate, stages)}
+    healthy = {other.source for other in contacts if other.source} - unaided - stages
+    inflows = [f for f in flows if not f.source and not is_travel(f, probe.compartments)]
+    born = {inflow.target for inflow in inflows if inflow.target}
+    moves = [(f.source, f.target) for f in flows if f not in contacts and f.source not in stages]
+    return not healthy or flow.source in reachable(healthy | born - stages, moves)
 
 
 def _saturates(flow: Flow, flows: list[Flow], drivers: dict[Flow, list[str]], probe: Probe) -> bool:

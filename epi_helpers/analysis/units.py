@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..errors import ModelError, nearest
 from ..model.declaration import Declaration
-from ..model.expression import COMPARISONS, MIXING, ZERO, Expr, factors, name, names, summands
+from ..model.expression import COMPARISONS, MIXING, ZERO, Expr, factors, name, names, summands, walk
 from ..model.notation import latex, latex_name, plain
 from ..model.parser import parse
 from ..text import Described, markdown_table
@@ -101,6 +101,7 @@ class UnitSolver:
         given: Mapping[str, str],
         lenient: bool = True,
         trial: bool = False,
+        pure_matrices: bool | None = None,
     ) -> None:
         self.model, self.lenient = model, lenient
         default = "1" if model.fractions else "people"
@@ -108,15 +109,23 @@ class UnitSolver:
         fixed["t"] = model.units.get("t", "day")
         if "N" in model.parameters:
             fixed["N"] = model.units.get("N", fixed[model.states[0]])
+        if pure_matrices is None:  # a matrix has no unit, unless that would be a contradiction
+            pure_matrices = not (
+                model.matrices and UnitSolver(model, given, pure_matrices=True).conflicts
+            )
+        for key in model.matrices:
+            if pure_matrices or key in model.units:
+                fixed[key] = model.units.get(key, "1")
         self.known = {f"[{key}]": parse_unit(text) for key, text in (fixed | dict(given)).items()}
         #: Beside these names alone, a bare number is all that could carry a missing unit.
         self.plain_names = {*fixed, *(model.parameters if trial else ())}
-        if lenient and not trial:  # first find the pure numbers, such as the f in (1 - f) * I / 14
-            first = UnitSolver(model, given, trial=True)
+        if not trial:  # first find the pure numbers, such as the f in (1 - f) * I / 14
+            first = UnitSolver(model, given, trial=True, pure_matrices=pure_matrices)
             plain_units = (Unit(), first.unit(model.states[0]))  # and sizes, such as K in S + K
             self.plain_names |= {key for key in model.parameters if first.unit(key) in plain_units}
-            if "pi" in model.parameters and not first.determined("pi"):
-                self.known["[pi]"] = {}
+            waves = [n for r in model.rates.values() for n in walk(r) if n.op in ("sin", "cos")]
+            if "pi" in names(*waves) or ("pi" in model.parameters and not first.determined("pi")):
+                self.known.setdefault("[pi]", {})
                 self.plain_names.add("pi")
         self.steps: list[Step] = []
         self.conflicts: list[Conflict] = []
@@ -150,6 +159,8 @@ class UnitSolver:
         gap = combine(found, wanted, -1)
         unknown = [base for base in gap if base.startswith("[")]
         if not unknown:
+            if self.model.discrete:  # a step is one day, which the equations leave unwritten
+                gap.pop("day", None)
             conflict = Conflict(self.state, term, found, wanted)
             self.conflicts += [conflict] if gap and conflict not in self.conflicts else []
             return
@@ -191,7 +202,9 @@ class UnitSolver:
             return {}
         if expr.op == "delay":
             self.require(expr.args[1], self.unit("t"))
-        if expr.op in ("delay", "abs", *MIXING):
+        if expr.op in MIXING:
+            return combine(self.unit(expr.value), self.of(first))
+        if expr.op in ("delay", "abs"):
             return self.of(first)
         if expr.op == "sqrt" or expr.args[-1].op == "number":
             return combine(

@@ -105,7 +105,7 @@ class Sheet:
         self.log.drop((~filled).sum(), tr("without counts"))
         table = table[filled]
         long = table.drop(columns=days).iloc[np.repeat(np.arange(len(table)), len(days))]
-        self.used.append("dates from the headings")
+        self.used.append(tr("dates from the headings"))
         amounts = pd.Series(table[days].to_numpy().ravel(), long.index, dtype=object)
         return long.assign(date=np.tile(dates, len(table)), amount=amounts)
 
@@ -140,7 +140,8 @@ class Sheet:
         if dates.isna().all():
             raise DataError("it has a header but no rows with a date.")
         self.log.drop(dates.isna().sum(), tr("without a date"))
-        self.used.append(f"dates from {' and '.join(repr(layout.headings[i]) for i in columns)}")
+        headings = tr(" and ").join(repr(layout.headings[i]) for i in columns)
+        self.used.append(tr("dates from {column}", column=headings))
         return table.assign(date=dates)[dates.notna()]
 
     def _by_measure(self, table: pd.DataFrame, counts: dict[str, Any]) -> list[tuple[Any, Any]]:
@@ -161,7 +162,9 @@ class Sheet:
                 ]
                 used = sum(rows.index.nunique() for rows, _ in parts)
                 self.log.drop(table.index.nunique() - used, tr("of other measures"))
-                self.used += [f"{m} from the rows {label!r}" for m, (label, _) in found.items()]
+                for measure, (label, _) in found.items():
+                    text = tr("{measure} from the rows {label!r}", measure=tr(measure), label=label)
+                    self.used.append(text)
                 return parts
         if measure == "amount":
             measure = options.measure or measure_in(name) or "cases"
@@ -187,7 +190,8 @@ class Sheet:
             if column != "amount":
                 if is_rate(layout.headings[column]):
                     raise not_counts(layout.headings[column])
-                self.used.append(f"{measure} from {layout.headings[column]!r}")
+                text = tr("{measure} from {column!r}")
+                self.used.append(text.format(measure=tr(measure), column=layout.headings[column]))
         texts = pd.DataFrame(
             {m: table[column].to_numpy() for m, (column, _) in counts.items()},
             table.index,

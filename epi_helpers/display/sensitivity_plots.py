@@ -1,17 +1,16 @@
-"""Figures of how results depend on parameters: Sobol indices and bifurcations."""
+"""Figures of Sobol indices."""
 
 from typing import Any
 
 import numpy as np
 
-from ..analysis.bifurcation import Bifurcation
 from ..drawable import draw
-from ..errors import ModelError, nearest
+from ..errors import ModelError
 from ..model.notation import latex_name
 from ..sensitivity.sobol import Sobol
 from ..translation import local, tr
-from .colours import BLUE, GREY, ORANGE, SEQUENCE, colour
-from .plots import panel, short_number, style_axes
+from .colours import BLUE, GREY, ORANGE, SEQUENCE
+from .plots import panel, style_axes
 
 
 def symbol(label: str) -> str:
@@ -104,37 +103,3 @@ def _network(ax: Any, indices: Sobol) -> None:
     ax.set(xlim=(-1.9, 2.9), ylim=(min(p[1] for p in places.values()) - 0.4, 1.4))
     ax.legend(loc="upper right")
     ax.set_axis_off()
-
-
-@draw.register(Bifurcation)
-def plot_bifurcation(
-    diagram: Bifurcation,
-    title: str | None,
-    show: str | None = None,
-    against: str = "R0",
-    ax: Any = None,
-) -> Any:
-    points = diagram.points
-    show = show or ("I" if "I" in diagram.infected else diagram.infected[-1])
-    for column in (show, against):
-        if column not in points:
-            raise ModelError(f"{column!r} cannot be drawn. {nearest(column, points.columns)}")
-    ax = panel(title or f"Equilibria as {diagram.parameter} changes", ax)
-    # Branches of one kind and stability are told apart by their rank at each parameter value.
-    groups = ["kind", points["stable"].astype(str)]
-    rank = points.groupby([diagram.parameter, *groups]).cumcount()
-    styles = {
-        "True": ("-", "stable"),
-        "False": ("--", "unstable"),
-        "None": (":", "stability unknown"),
-    }
-    for (kind, stable, i), branch in points.groupby([*groups, rank]):
-        line, word = styles[stable]
-        shade = BLUE if kind == "disease-free" else colour(show)
-        ax.plot(
-            branch[against], branch[show], line, color=shade, label=None if i else f"{kind}, {word}"
-        )
-    ax.set(xlabel=symbol(against), ylabel=f"{show} at equilibrium (people)")
-    ax.yaxis.set_major_formatter(short_number)
-    ax.legend()
-    return ax.get_figure()

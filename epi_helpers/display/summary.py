@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.dates import ConciseDateFormatter, num2date
 from matplotlib.patches import Rectangle
+from matplotlib.quiver import Quiver
 
 from ..text import rounded
 
@@ -44,7 +45,9 @@ def _drawn(ax: Any) -> Iterator[tuple[str, Any, Any]]:
         kinds = {id(ax.get_xaxis_transform()): "marks", id(ax.get_yaxis_transform()): "levels"}
         yield kinds.get(id(line.get_transform()), "lines"), line.get_label(), line.get_xydata()
     for shapes in ax.collections:
-        if isinstance(shapes, QuadMesh):
+        if isinstance(shapes, Quiver):  # its arrows' outlines depend on the size of the page
+            yield "arrows", "", np.column_stack([shapes.U, shapes.V])
+        elif isinstance(shapes, QuadMesh):
             yield "cells", "", _grid(shapes.get_array())
         elif isinstance(shapes, PathCollection):
             yield "points", shapes.get_label(), shapes.get_offsets()

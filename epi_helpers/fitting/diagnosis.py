@@ -46,6 +46,10 @@ class Uncertainty:
         unseen = ((slopes @ self._blind.T) ** 2).sum(axis=1) > 1e-4 * (slopes**2).sum(axis=1)
         return np.where(unseen, np.inf, np.linalg.norm(slopes @ self._axes.T, axis=1))
 
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of changes in the unknowns: one standard error each, and those that go unseen."""
+        return self._axes * self._scale, self._blind * self._scale
+
     def _find_axes(self, problem: Problem, best: Optimum) -> None:
         """The directions in which the estimates vary independently, each one error long."""
         x, unknowns, scale = best.x, problem.unknowns, self._scale

@@ -45,6 +45,8 @@ class Observed:
     values: np.ndarray
     ends: np.ndarray
     starts: np.ndarray | None
+    #: For a column of new counts, the days that each row covers.
+    row_days: float = 0.0
 
     @property
     def span(self) -> float:
@@ -80,11 +82,10 @@ class Observed:
         readings, days, unknown = _readings(
             table[self.name], days_of(table.index, origin), self.holds
         )
-        known = pd.Series(readings, days)
-        ends = known.reindex(self.ends).to_numpy()
+        ends = _read_off(self.ends, days, readings)
         if self.starts is None:
             return ends
-        new = ends - known.reindex(self.starts).to_numpy()
+        new = ends - _read_off(self.starts, days, readings)
         return np.where(_spans_any(self.starts, self.ends, unknown), np.nan, new)
 
 
@@ -137,7 +138,8 @@ class Observations:
             output = outputs.setdefault(expr, Output(model, expr, unknowns, self.start, days[-1]))
             series = self._cut(data[key], days, output)
             place = None if patch is None else model.patches.index(patch)
-            self.series.append(self._usable(replace(series, patch=place)))
+            row_days = _usual(np.diff(days)) if series.holds == "new" else 0.0
+            self.series.append(self._usable(replace(series, patch=place, row_days=row_days)))
 
     def _holds(self, name: str) -> str | None:
         implied = {"level": "level", "new": "new"}.get(per_series(self.reading.counts, name, ""))
@@ -230,6 +232,16 @@ class Observations:
 
 def _usual(gaps: np.ndarray) -> float:
     return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
+
+
+def _read_off(wanted: np.ndarray, days: np.ndarray, readings: np.ndarray) -> np.ndarray:
+    """The readings on the `wanted` days: on a line between two, but NaN across a missing one."""
+    if len(days) < 2:
+        return pd.Series(readings, days).reindex(wanted).to_numpy()
+    gaps = np.diff(days)
+    around = gaps[np.clip(days.searchsorted(wanted) - 1, 0, len(gaps) - 1)]
+    usable = np.isin(wanted, days) | (around < 2 * _usual(gaps))
+    return np.where(usable, np.interp(wanted, days, readings, left=np.nan, right=np.nan), np.nan)
 
 
 def _spans_any(starts: np.ndarray, ends: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ from .time_axis import by_time
 
 #: EpiEstim's default prior, which has mean 5 and standard deviation 5.
 PRIOR_SHAPE, PRIOR_SCALE = 1.0, 5.0
+#: With fewer infectious cases than this behind a window, the estimate would be the prior's.
+LEAST_INFECTORS = 1.0
 
 
 def r_from_counts(
@@ -31,6 +33,7 @@ def r_from_counts(
 
     If the totals begin in mid-epidemic, the first dates are left out, as the cases that caused
     theirs are missing. The interval allows for Poisson noise only, so it is narrow on large counts.
+    Where no earlier case could have infected anybody, the counts say nothing of R, and it is NaN.
     """
     if not (isinstance(mean, Real) and isinstance(sd, Real) and 1 < mean < 1e3 and 0 < sd < 1e3):
         raise DataError("The serial interval needs a mean above 1 day, and an sd above 0.")
@@ -52,6 +55,7 @@ def r_from_counts(
     shape, scale = PRIOR_SHAPE + sums["new"], 1 / (1 / PRIOR_SCALE + sums["pressure"])
     low, high = (scale * scipy.special.gammaincinv(shape, level) for level in (0.025, 0.975))
     found = pd.DataFrame({"mean": shape * scale, "low": low, "high": high})
+    found[sums["pressure"] < LEAST_INFECTORS] = np.nan
     found.attrs["simulated"] = bool(counts.attrs.get("simulated"))
     return found
 

@@ -1,5 +1,6 @@
 """What a fit found, and how far it can be trusted."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from ..cautions import Doubtful
 from ..dates import day_of
 from ..drawable import Drawable
+from ..errors import ModelError
 from ..model.values import resolve
 from ..solve.runs import output_times, run_frame, solve, solve_outputs, time_index
 from ..text import Described, code, labelled, literal, markdown_table, rounded, with_warnings
@@ -127,11 +129,19 @@ class Fit(Described, Drawable, Doubtful):
         )
 
     def predict(self, until: Any = None, changes: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """Like `simulate`, but with the data's columns: what the fit expects to be reported."""
+        """Like `simulate`, but with the data's columns: what the fit expects to be reported.
+
+        A column of new counts has those of as many days as lie between the data's rows.
+        """
         values, times = self._run(until, changes)
         outputs = self.problem.outputs
         solved = dict(zip(outputs, solve_outputs(self.model, values, times, outputs), strict=True))
         columns = {s.name: s.in_patch(solved[s.output])[0] for s in self.problem.series}
+        for series in self.problem.series:
+            if series.row_days:
+                totals = columns[series.name]
+                earlier = np.interp(times - series.row_days, times, totals, left=np.nan)
+                columns[series.name] = totals - earlier
         return self._marked(pd.DataFrame(columns, time_index(times, self.start)))
 
     def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -143,30 +153,46 @@ class Fit(Described, Drawable, Doubtful):
 
             fit.interval_of(lambda params, initial: model.r0(params))
 
+        quantity: gives a number, a date, or a list, dictionary or Series of numbers. For several
+            the result is a DataFrame.
+
         The 95% interval carries the estimates' own over by the quantity's slopes, on a log scale
-        if it is positive. A quantity that is a Series gives a DataFrame.
+        if it is positive. One that moves in jumps, as the day of a peak does, has no slopes, and
+        is followed over a whole standard error instead.
         """
         self.caution()
-        problem, x = self.problem, self.best.x
+        problem, x, unknowns = self.problem, self.best.x, self.problem.unknowns
 
         def at(point: np.ndarray) -> Any:
-            params, initial = problem.unknowns.fill(point)
+            params, initial = unknowns.fill(np.clip(point, unknowns.low, unknowns.high))
             return quantity(problem.for_model(params), initial)
 
-        found, steps = at(x), 1e-5 * problem.unknowns.scale(x)
-        steps[x + steps > problem.unknowns.high] *= -1
-        value = np.atleast_1d(np.asarray(found, float))
-        moved = np.reshape([at(point) for point in x + np.diag(steps)], (len(x), len(value)))
-        reach = self.uncertainty.factor * self.uncertainty.errors_of((moved - value).T / steps)
+        found = at(x)
+        value = _as_numbers(found)
+
+        def changes(steps: np.ndarray) -> np.ndarray:
+            moved = [_as_numbers(at(x + step)) for step in steps]
+            return np.reshape(moved, (len(steps), len(value))) - value
+
+        nudges = 1e-5 * unknowns.scale(x)
+        nudges[x + nudges > unknowns.high] *= -1
+        errors = self.uncertainty.errors_of(changes(np.diag(nudges)).T / nudges)
+        if (errors == 0).any():
+            seen, unseen = self.uncertainty.steps()
+            secants = np.linalg.norm(changes(seen) - changes(-seen), axis=0) / 2
+            secants[changes(unseen / 2).any(axis=0)] = np.inf
+            errors = np.where(errors == 0, secants, errors)
+        reach = self.uncertainty.factor * errors
+        if isinstance(found, datetime.date):
+            days = pd.Timedelta(days=round(reach[0])) if np.isfinite(reach[0]) else pd.NaT
+            return pd.Series({"estimate": found, "low": found - days, "high": found + days})
         with np.errstate(all="ignore"):
-            ratio = np.exp(reach / value)
-            ends = (
-                (value / ratio, value * ratio)
-                if (value > 0).all()
-                else (value - reach, value + reach)
-            )
-        frame = pd.DataFrame({"estimate": value, "low": ends[0], "high": ends[1]})
-        frame = self._marked(frame.set_axis(getattr(found, "index", frame.index)))
+            low, high = value - reach, value + reach
+            if (value > 0).all():
+                low, high = value / np.exp(reach / value), value * np.exp(reach / value)
+        frame = self._marked(pd.DataFrame({"estimate": value, "low": low, "high": high}))
+        if isinstance(found, Mapping | pd.Series):
+            return frame.set_axis(found.keys())
         return frame if np.ndim(found) else frame.iloc[0].rename(None)
 
     def r_effective(self, until: Any = None) -> pd.DataFrame:
@@ -257,3 +283,19 @@ class Fit(Described, Drawable, Doubtful):
         """Whether an interval is narrow enough to deserve a third digit."""
         low, high = self.intervals.iloc[i]
         return bool(high - low < 0.5 * abs(self.estimates.iloc[i]))
+
+
+def _as_numbers(found: Any) -> np.ndarray:
+    """What a user's function gave, as a row of numbers. A date counts in days."""
+    if isinstance(found, datetime.date):
+        return np.array([pd.Timestamp(found).to_julian_date()])
+    try:
+        given = np.asarray(list(found.values()) if isinstance(found, Mapping) else found)
+        if found is not None and given.ndim <= 1 and given.dtype.kind not in "mMU":
+            return np.atleast_1d(given.astype(float))
+    except (TypeError, ValueError):
+        pass
+    raise ModelError(
+        "interval_of needs a function that gives a number, a date, or a list, dictionary or "
+        f"Series of numbers. This one gave {found!r:.60}."
+    )

@@ -42,6 +42,8 @@ class Declaration:
     remarks: Sequence[str] = ()
     #: The numbers in that file. Some only feed its initial assignments, and are in no equation.
     file_values: Mapping[str, Any] = MappingProxyType({})
+    #: Whether its states may be negative. `epi.Model` works that out.
+    signed: bool = False
     #: The seconds in one unit of time, or None if it has no unit.
     time_unit: float | None = 86_400
 

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import ModelError
+
+MAX_TERMS = 1500
+
 
 class Expr(NamedTuple):
     """One node of an expression.
@@ -151,3 +155,25 @@ def fraction(above: list[Expr], below: list[Expr]) -> Expr:
     """The inverse of `factors`."""
     top, bottom = multiply(above), multiply(below)
     return top if bottom == ONE else call("/", top, bottom)
+
+
+def terms(expr: Expr, variables: set[str]) -> list[tuple[int, Expr]]:
+    """Signed terms, with every bracket that holds one of `variables` multiplied out."""
+    found: list[tuple[int, Expr]] = []
+    for sign, summand in summands(expr):
+        above, below = factors(summand)
+        partial: list[tuple[int, list[Expr]]] = [(sign, [])]
+        for factor in above:
+            if factor.op in ("+", "-") and variables & set(names(factor)):
+                options = terms(factor, variables)
+            elif factor.op == "number" and factor.value < 0:
+                options = [(-1, number(-factor.value))]
+            else:
+                options = [(1, factor)]
+            partial = [(s * flip, [*done, part]) for s, done in partial for flip, part in options]
+            if len(found) + len(partial) > MAX_TERMS:
+                raise ModelError("The equations have too many terms to analyse.")
+        for s, done in partial:
+            top, bottom = factors(fraction(done, below))  # without brackets around products
+            found.append((s, fraction(top, bottom)))
+    return found

@@ -58,8 +58,7 @@ def _parse(text: str) -> Expr:
     parser = _Parser(text)
     expr = parser.test()
     if extra := parser.peek():
-        hint = " Write * to multiply." if extra[0].isalnum() or extra == "(" else ""
-        raise parser.error(f"{extra!r} was not expected.{hint}")
+        raise parser.unexpected(extra)
     return limited(expr, text)
 
 
@@ -99,6 +98,14 @@ class _Parser:
 
     def error(self, why: str) -> ModelError:
         return ModelError(f"Cannot read the expression {self.text[:80]!r}: {why}")
+
+    def unexpected(self, token: str) -> ModelError:
+        hint = ""
+        if token == "(" or re.match(r"\.?\w", token):
+            hint = " Write * to multiply."
+        elif token == "," and re.search(r"\d,\d", self.text):
+            hint = " Write a decimal point, as in 0.5."
+        return self.error(f"{token!r} was not expected.{hint}")
 
     def peek(self) -> str:
         return self.tokens[-1] if self.tokens else ""
@@ -166,7 +173,9 @@ class _Parser:
             raise self.error("it ends where a name or a number should follow.")
         token = self.tokens.pop()
         if token == "(":
-            return self.closed(self.test())
+            inside = self.test()
+            self.close()
+            return inside
         if re.match(r"\.?[0-9]", token):
             return self.finite(float(token))
         if not NAME.fullmatch(token):
@@ -178,12 +187,12 @@ class _Parser:
         args = [self.test()]
         while self.take(","):
             args.append(self.test())
-        return self.closed(self.function(token, args))
+        self.close()
+        return self.function("log" if token == "ln" else token, args)
 
-    def closed(self, expr: Expr) -> Expr:
+    def close(self) -> None:
         if not self.take(")"):
-            raise self.error("a ')' is missing.")
-        return expr
+            raise self.unexpected(self.peek()) if self.tokens else self.error("a ')' is missing.")
 
     def function(self, called: str, args: list[Expr]) -> Expr:
         if called in ("min", "max"):

@@ -1,6 +1,7 @@
 """The numbers given to a model: checked, with dates as days and expressions worked out."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -80,22 +81,31 @@ def resolve(
         if allow_negative:
             continue
         lowest = value if isinstance(value, float) else value.min()
-        if lowest < 0:
+        if lowest < 0 and not model.signed:
             raise ModelError(f"The initial value of {key} is negative ({lowest:g}).")
 
     needed = [*model.parameters, *model.matrices] if required is None else required
     missing = [key for key in needed if key not in params]
+    wanted = ", ".join(missing)
+    hints = "".join(_product_hint(key, [*model.states, *model.where, *params]) for key in missing)
     for key in params:
         in_model = key in model.known_names or key in model.file_values
         if not (in_model or key in reader.used or key in also_used):
             raise ModelError(
                 f"{model.name} has no parameter {key!r}. {nearest(key, model.known_names)}"
-                + (f" No value is given for {', '.join(missing)}." if missing else "")
+                + (f" No value is given for {wanted}.{hints}" if missing else "")
             )
     if missing:
-        raise ModelError(f"{model.name} needs a value for {', '.join(missing)} in params.")
+        raise ModelError(f"{model.name} needs a value for {wanted} in params.{hints}")
     values.runs = reader.runs
     return values
+
+
+def _product_hint(word: str, known: list[str]) -> str:
+    """If a name such as SI is known names written together: a sentence that suggests S*I."""
+    one = "|".join(re.escape(str(key)) for key in sorted(known, key=lambda key: -len(str(key))))
+    parts = re.findall(one, word)
+    return f" For {word}, did you mean {'*'.join(parts)}?" if "".join(parts) == word else ""
 
 
 def parse_output(model: Declaration, text: str, params: Iterable[str]) -> Expr:

@@ -14,6 +14,8 @@ from .stepper import Array, load_inputs
 
 #: An event that changes a compartment with fewer people than this is never leapt over.
 FEW = 20
+#: Near a threshold, this many events come one by one before a leap is tried again.
+NEAR_THRESHOLD = 500.0
 #: What went wrong with a run. Not Python's ints: numba 0.62 would raise the first for all three.
 BAD_RATE, OVERDRAWN, TOO_MANY = np.arange(1, 4)
 # Counting references to the arrays would take as long as the events themselves, so only what
@@ -35,6 +37,8 @@ class System(NamedTuple):
     #: The states that some rate depends on.
     active: Array
     timed: bool
+    #: Whether a rate jumps when a state passes a threshold.
+    switches: bool
 
 
 class EventError(Exception):
@@ -178,6 +182,22 @@ def is_steady(s: System, t: float, h: float, tolerance: float) -> bool:
     return steady
 
 
+@lean
+def rates_jump(s: System, t: float, h: float, tolerance: float, before: Array) -> bool:
+    """Whether a leap at the rates in `before` would end where some rate is very different."""
+    for event in range(len(s.rates)):
+        happen(s, event, h * before[s.rates[event]])
+    evaluate(s, t)
+    jumps = False
+    for at in s.rates:
+        # Without a threshold, a product of two compartments changes by about twice the tolerance.
+        change = abs(s.w[at] - before[at])
+        jumps |= change > min(3 * tolerance, 0.5) * max(s.w[at], before[at]) and change * h > 1
+    for at in range(len(before)):
+        s.w[at] = before[at]
+    return jumps
+
+
 @inner
 def expect(s: System, t: float, h: float, critical: Array, before: Array, means: Array) -> None:
     """How many of each event the smooth model has in a leap, by Runge and Kutta's four stages."""
@@ -210,14 +230,18 @@ def advance(
         leaping = 0.0
         for event in range(events):
             leaping += 0.0 if critical[event] else s.w[s.rates[event]]
-        if leaping * h <= least:
-            if s.timed:
-                t = thinned(s, rng, t, stop, 3 * least)
-            else:
-                t = exact(s, rng, t, stop, 3 * least)
-            continue
         for at in range(len(before)):
             before[at] = s.w[at]
+        exact_events = 3 * least
+        while s.switches and leaping * h > least and rates_jump(s, t, h, tolerance, before):
+            h /= 2
+            exact_events = max(exact_events, NEAR_THRESHOLD)
+        if leaping * h <= least:
+            if s.timed:
+                t = thinned(s, rng, t, stop, exact_events)
+            else:
+                t = exact(s, rng, t, stop, exact_events)
+            continue
         if total * h > 1e15:
             fail(TOO_MANY, 0, t)
         while s.timed and h > 1e-9 and not is_steady(s, t, h, tolerance):

@@ -1,6 +1,5 @@
 """A model made ready for the stepper: its compiled code, and its inputs as flat arrays."""
 
-from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,20 +8,16 @@ import numpy as np
 from ..errors import ModelError
 from ..model.declaration import Declaration
 from ..model.expression import (
-    COMPARISONS,
     TIME,
     Expr,
     call,
     evaluate,
     name,
     names,
-    number,
-    rewrite,
     substitute,
-    walk,
 )
-from ..model.parser import parse
 from ..model.schedules import Schedule, is_pulse
+from ..model.thresholds import staying_empty, thresholds_of, with_ramps
 from ..model.values import Values
 from .cache import compile_series
 from .codegen import UNIT, Code
@@ -32,28 +27,19 @@ from .recurrences import ROW
 from .stepper import NEGLIGIBLE, OWN_ENTRIES
 
 _PROGRAMS: WeakKeyDictionary[Declaration, dict[tuple[Any, ...], "Program"]] = WeakKeyDictionary()
-RAMP = parse("min(1, max(0, equal + (a - b) / (2e-7 * sqrt(a * a + b * b + 1e-6))))")
 
 
 def program_for(model: Declaration, values: Values, ramps: bool = False) -> "Program":
     """The program for these values. Only a new kind of schedule needs new code; steps do not.
 
-    With `ramps`, a comparison of states goes from 0 to 1 along a steep ramp. A solution that a
-    threshold pushes back from both sides then slides along it, instead of switching without end.
+    With `ramps`, the solution can slide along a threshold, instead of switching without end.
     """
     formulas = formulas_of(model, values)
-    ramps = ramps and any(node.op in COMPARISONS for r in model.rates.values() for node in walk(r))
+    ramps = ramps and bool(thresholds_of(model))
     programs = _PROGRAMS.setdefault(model, {})
     if (key := (ramps, *formulas.items())) not in programs:
         programs[key] = Program(model, formulas, ramps)
     return programs[key]
-
-
-def _ramp(states: list[str], expr: Expr) -> Expr:
-    if expr.op not in COMPARISONS or not set(names(expr)) & set(states):
-        return expr
-    a, b = expr.args if expr.op[0] == ">" else expr.args[::-1]
-    return substitute(RAMP, {"a": a, "b": b, "equal": number("=" in expr.op)})
 
 
 class Program:
@@ -63,9 +49,8 @@ class Program:
         self.states, self.delays = model.states, model.delays
         self.histories = {key: model.written_out(expr) for key, expr in model.history.items()}
         self.patches = max(1, len(model.patches))
-        rates = [
-            rewrite(r, partial(_ramp, model.states)) if ramps else r for r in model.rates.values()
-        ]
+        rates = [staying_empty(model, rate) for rate in model.rates.values()]
+        rates = [with_ramps(model, rate) for rate in rates] if ramps else rates
         rates = [with_inputs(self._without_delays(rate), formulas) for rate in rates]
         inputs = [key for key in names(*rates) if "." in key]
         quiet, jumps = split_pulses(rates)

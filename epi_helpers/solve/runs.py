@@ -139,7 +139,7 @@ def _warn_of_negatives(
     for i, state in enumerate(keep):
         curves = runs[:, :, i]
         below = (curves < -1e-6 * np.abs(curves).max(axis=1, keepdims=True)).any(axis=2)
-        if state in model.compartments and below.any():
+        if state in model.compartments and below.any() and not model.signed:
             which = tr(
                 " in {count:,} of {runs:,} runs", count=below.any(axis=1).sum(), runs=len(runs)
             ) * (len(runs) > 1)

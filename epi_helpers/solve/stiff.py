@@ -101,11 +101,26 @@ def substitute(matrix: Series, x: Series, size: int) -> None:
 
 
 @inner
+def has_switched(work: Array, switches: Array, signs: Array) -> bool:
+    """Whether a switch has lost its sign, even in the last lane, which has the shortest steps."""
+    switched = False
+    for i in range(len(switches)):
+        switched |= signs[i] != (work[switches[i], LANES - 1] >= 0)
+    return switched
+
+
+@inner
 def attempt(
-    system: Any, scratch: Array, y: Array, slope: Array, jacobian: Array, t: float, h: float
-) -> None:
-    """Cross from t to t + h in every lane. The first rows of `scratch` get each state's change."""
-    series, w, _, states, clocks, contacts = system
+    system: Any, scratch: Array, start: Any, t: float, h: float, switches: Array, signs: Array
+) -> bool:
+    """Cross from t to t + h in every lane. The first rows of `scratch` get each state's change.
+
+    Says whether the very first step passed a switch. The extrapolation would hide that: if each
+    lane overshoots a threshold by one of its steps, then a step of 0 seems never to reach it.
+    """
+    series, w, work, states, clocks, contacts = system
+    y, slope, jacobian = start
+    switched = False
     size, change = len(states), lanes_at(scratch.ctypes.data)
     delta, matrix = row(change, size), row(change, 2 * size)
     for lane in range(LANES):
@@ -126,6 +141,8 @@ def attempt(
             for at in clocks:
                 w[at] = spread(t) + step * spread(done)
             call_series(series, w, contacts, len(clocks), 1)
+            switched |= done == 1 and has_switched(work, switches, signs)
+    return switched
 
 
 @inner
@@ -202,15 +219,14 @@ def integrate_stiff(
                 for i in range(len(switches)):
                     signs[i] = work[switches[i], 0] >= 0
                 differentiate(system, y, slope, t, step, jacobian)
-            attempt(system, scratch, y, slope, jacobian, t, step)
+            switched = attempt(system, scratch, (y, slope, jacobian), t, step, switches, signs)
             error = extrapolate(scratch, y, new)
             evaluate(system, new, reached)
             proposed = step * min(4.0, max(0.1, 0.85 * error**-0.125))
             moved = error <= 1
-            for i in range(len(switches)):
-                if signs[i] != (work[switches[i], 0] >= 0):  # close in on it, and then step across
-                    moved = step <= INSTANT and error < np.inf
-                    proposed = max(min(proposed, step / 4), INSTANT if moved else 0.0)
+            if switched or has_switched(work, switches, signs):  # close in, and then step across
+                moved = step <= INSTANT and error < np.inf
+                proposed = max(min(proposed, step / 4), INSTANT if moved else 0.0)
             h = max(h, proposed) if moved and reached == stop else proposed
             if moved:
                 t = reached

@@ -12,6 +12,7 @@ from ..errors import ModelError, nearest
 from ..model.declaration import Declaration, Event
 from ..model.expression import names
 from ..model.schedules import is_pulse
+from ..model.thresholds import thresholds_of
 from ..model.values import Values
 from .cache import compile_series
 from .event_code import EventCode
@@ -85,6 +86,7 @@ def stochastic_runs(
         steps.repeat(patches, axis=0),
         active,
         code.timed,
+        bool(thresholds_of(model)),
     )
     sizes = [slot for key, slot in code.slots.items() if "." in key and is_pulse(key)]
     people = np.max(np.sum(sum(values.initial.values()) * np.ones((1, patches)), axis=1))
@@ -144,7 +146,7 @@ def _check(
 
 def _code_for(model: Declaration, events: Sequence[Event], values: Values) -> EventCode:
     formulas, codes = formulas_of(model, values), _CODES.setdefault(model, {})
-    if (key := tuple(formulas.items())) not in codes:
+    if (key := (*formulas.items(), *(event.rate for event in events))) not in codes:
         rates = [with_inputs(event.rate, formulas) for event in events]
         quiet, jumps = split_pulses(rates)
         steady = [event._replace(rate=rate) for event, rate in zip(events, quiet, strict=True)]

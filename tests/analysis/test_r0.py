@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epi_helpers as epi
+from epi_helpers.analysis import structure
 from epi_helpers.model.notation import plain
 
 SIR = {"S -> I": "beta*S*I/N", "I -> R": "gamma*I"}
@@ -18,6 +19,13 @@ VECTOR = {"H -> J": "a*H*Z/N", "J -> H": "gamma*J", "-> M": "B", "M -> Y": "c*M*
 VECTOR |= {"Y -> Z": "n*Y", "M ->": "m*M", "Y ->": "m*Y", "Z ->": "m*Z"}
 GROWING = {"-> S": "b*(S + I + R + V)", "S -> V": "v*S", "S -> I": "beta*S*I/(S + I + R + V)"}
 GROWING |= {"I -> R": "gamma*I"} | {f"{key} ->": f"d*{key}" for key in "SIRV"}
+TUBERCULOSIS = {"-> S": "mu*N", "S -> L": "(1 - p)*beta*S*I/N", "S -> I": "p*beta*S*I/N"}
+TUBERCULOSIS |= {
+    "L -> I": "(k + x*beta*I/N)*L",
+    "I ->": "(gamma + mu)*I",
+    "L ->": "mu*L",
+    "S ->": "mu*S",
+}
 #: flows, params, initial, R0
 TEXTBOOK = {
     "the infected are put back": (SIR, P, {"S": 990, "I": 10}, 2.5),
@@ -59,6 +67,20 @@ TEXTBOOK = {
         *({"S": 100}, 0.25 * 4),
     ),
     "a threshold": (SIR | {"S -> I": "beta*(1 - 0.9*(I > 50))*S*I/N"}, P, None, 2.5),
+    "reactivation mixed with reinfection": (
+        TUBERCULOSIS,
+        {"mu": 0.02, "N": 1e5, "p": 0.1, "beta": 8, "k": 0.005, "x": 0.3, "gamma": 0.48},
+        *(None, 8 / 0.5 * (0.1 + 0.9 * 0.005 / 0.025)),
+    ),
+    "the same, with everybody latent first": (
+        {arrow: rate for arrow, rate in TUBERCULOSIS.items() if arrow != "S -> I"},
+        {"mu": 0.02, "N": 1e5, "p": 0, "beta": 8, "k": 0.005, "x": 0.3, "gamma": 0.48},
+        *(None, 8 / 0.5 * 0.005 / 0.025),
+    ),
+    "imports into two classes": (
+        {"S -> I": "(beta*I/N + m)*S", "V -> I": "(beta*I/N + m)*V/5", "I -> S": "gamma*I"},
+        *(P | {"m": 0}, {"S": 500, "V": 500}, 1.5),
+    ),
     "the susceptible implied": (
         {"-> I": "beta*(N - I - R)*I/N", "I -> R": "gamma*I"},
         *(P, {"I": 5, "R": 400}, 1.5),
@@ -240,6 +262,72 @@ def test_any_staged_model_against_numpy(words, classes, stages, form, relapse, r
     if "N" not in params or N == "N":  # a parameter called N is taken to be in people
         scaled = model.nondimensionalize(f"1/{rates[0]}", N if N in params else 100)
         assert scaled.r0(*scaled.scale(params, initial)[:2]) == pytest.approx(wanted)
+
+
+@settings(max_examples=30)
+@given(st.lists(st.booleans(), min_size=5, max_size=5), st.integers(0, 10**6))
+def test_any_model_with_reinfection_relapse_and_travel_against_numpy(features, seed):
+    reinfection, relapse, mixed, travel, ageing = features
+    rng = np.random.default_rng(seed)
+    params = dict(zip("beta p k g r x m".split(), rng.uniform(0.1, 0.9, 7), strict=True))
+    flows = {"S -> L": "(1 - p)*beta*S*I/N", "S -> I": "p*beta*S*I/N", "I -> R": "g*I"}
+    flows |= {"-> S": "m*N"} | {f"{key} ->": f"m*{key}" for key in "SLIR"}
+    for key, rate in {"L": "k", "R": "r" if relapse else "0"}.items():
+        contact = "x*beta*I/N" if reinfection else "0"
+        if mixed:
+            flows[f"{key} -> I"] = f"({rate} + {contact})*{key}"
+        else:  # two spellings of an arrow are two flows
+            flows |= {f"{key} -> I": f"{rate}*{key}", f"{key}->I": f"{contact}*{key}"}
+    flows = {arrow: rate for arrow, rate in flows.items() if not rate.startswith(("0", "(0 + 0"))}
+    # M has the rates of moving to each patch from each other. Ageing goes one way only.
+    moving = rng.uniform(0.05, 0.3, (2, 2)) * [[0, not ageing], [1, 0]] * travel
+    if travel:
+        flows |= {f"->{key}": f"M @ {key}" for key in "SLIR"}
+        flows |= {f"{key}->": f"out*{key}" for key in "SLIR"}
+    model = epi.Model(flows=flows, patches=2)
+
+    beta, p, k, g, r, _, m = params.values()
+    sizes, moves = np.array([1e3, 4e3]), np.diag(moving.sum(axis=0)) - moving
+    healthy = np.linalg.solve(moves + m * np.eye(2), m * sizes)
+    stages = np.array([[k + m, 0, 0], [-k, g + m, -r * relapse], [0, -g, r * relapse + m]])
+    new = np.kron(np.outer([1 - p, p, 0], [0, 1, 0]), np.diag(beta * healthy / sizes))
+    leaving = np.kron(stages, np.eye(2)) + np.kron(np.eye(3), moves)
+    expected = max(abs(np.linalg.eigvals(new @ np.linalg.inv(leaving))))
+
+    params |= {"N": sizes[None], "M": moving, "out": moving.sum(axis=0)[None]}
+    params = {key: value for key, value in params.items() if key in model.known_names}
+    for form in (model, as_equations(model, patches=2)):
+        assert form.r0(params, {"S": sizes[None]}) == pytest.approx(expected, rel=1e-6)
+
+
+def test_travel_written_as_a_net_flow_infects_nobody():
+    rates = {"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I", "R": "gamma*I"}
+    equations = {key: f"{rate} + m*(C @ {key} - {key})" for key, rate in rates.items()}
+    params = P | {"m": 0.1, "C": [[0, 1], [1, 0]]}
+    assert epi.Model(equations=equations, patches=2).r0(params, {"S": 1000}) == pytest.approx(2.5)
+
+
+def test_the_jacobian_catches_a_list_of_the_infected_that_is_too_short(monkeypatch):
+    monkeypatch.setattr(structure, "_with_earlier_stages", lambda infectious, *_: infectious)
+    flows, params, *_ = TEXTBOOK["reactivation mixed with reinfection"]
+    with pytest.raises(epi.ModelError, match="also passes through L"):
+        epi.Model(flows=flows).r0(params)
+
+
+def test_matrices_steps_and_pi_raise_no_false_alarm_on_units():
+    flows = SIR | {"-> I": "M @ I", "I ->": "out*I"}
+    for units in ({}, {"M": "1/day"}):
+        assert epi.Model(flows=flows, patches=2, units=units).check() == []
+    assert epi.Model(flows=flows, patches=2, units={"M": "people"}).check()[0].kind == "units"
+    steps = {"S -> I": "S*(1 - exp(-beta*I/N))", "I -> R": "I*(1 - exp(-gamma))"}
+    units = {"beta": "1/day", "gamma": "1/day"}
+    daily = epi.Model(flows=steps, discrete=True, units=units)
+    assert daily.check() == as_equations(daily, units=units).check() == []
+    seasons = SIR | {"S -> I": "beta*(1 + cos(2*pi*t/T))*S*I/N"}
+    groups = epi.Model(flows=seasons).nondimensionalize("1/gamma", "N").groups
+    assert str(groups["T_star"]) == "T*gamma" and "pi_star" not in groups
+    with pytest.raises(epi.ModelError, match="give the number in it a name"):
+        epi.Model(flows=seasons, where={"T": "365"}).nondimensionalize("1/gamma", "N")
 
 
 def test_two_spellings_of_an_arrow_both_survive_scaling():

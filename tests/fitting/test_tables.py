@@ -206,3 +206,42 @@ def test_a_heading_stays_text(heading):
         page = markdown(repr(shown)).replace("<strong>Warning.</strong>", "").replace("<em>All", "")
         assert not any(tag in page for tag in ("<img", "<a ", "<b>", "<em", "<strong", "<del"))
     assert found.plot().png()
+
+
+def test_new_counts_are_predicted_as_new_counts():
+    assert fitted(NEW, holds="new").predict()["C"][1:].to_numpy() == pytest.approx(NEW, rel=1e-3)
+    weekly = RUN["C"][::7].diff().dropna()
+    found = fitted(weekly, holds="new").predict()["C"][weekly.index]
+    assert found.to_numpy() == pytest.approx(weekly, rel=1e-3)
+
+
+@pytest.mark.parametrize("apart", [3, 5])
+def test_readings_some_days_apart_can_be_held_out(apart):
+    totals = RUN["C"][::apart]
+    assert fitted(totals[: 60 // apart]).validate(totals).wape.loc["C", "model"] < 0.05
+
+
+def test_an_interval_for_the_day_of_the_peak_is_as_wide_as_one_for_a_smooth_stand_in():
+    noisy = np.random.default_rng(0).negative_binomial(10, 10 / (10 + NEW[:15]))
+    found = fitted(NEW[:15] * 0 + noisy, holds="new")
+
+    def peaks(params, initial):
+        ill = SIR.simulate(params, initial, 200)["I"]
+        return {
+            "day": ill.idxmax(),
+            "smooth": np.average(ill.index, weights=(ill / ill.max()) ** 40),
+        }
+
+    ends = found.interval_of(peaks)
+    widths = ends["high"] - ends["low"]
+    assert widths["day"] == pytest.approx(widths["smooth"], rel=0.4) and widths["day"] > 2
+    dated = found.interval_of(lambda *given: SIR.simulate(*given, 200, found.start)["I"].idxmax())
+    assert abs((dated["high"] - dated["low"]).days - widths["day"]) <= 1
+    with pytest.raises(epi.ModelError, match="gave 'soon'"):
+        found.interval_of(lambda *_: "soon")
+
+
+def test_weeks_without_cases_say_nothing_of_r():
+    new = pd.Series([3, 4, 6, 5, 7, 4, 3, 2, 1, 1] + [0] * 35, RUN.index[:45])
+    found = epi.r_from_counts(new.cumsum(), mean=2.6, sd=1.3)["mean"]
+    assert found[-20:].isna().all() and (found[5:].dropna() < 1).all() and found[:7].notna().all()

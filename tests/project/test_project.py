@@ -136,5 +136,6 @@ def test_the_docs_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypa
     text, names = page.read_text("utf-8"), {}
     for block in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
         exec(compile(block, page.name, "exec"), names)
-    links = re.findall(r"\]\((?!http)([^)#\s]+)", text)
+    prose = re.sub(r"`!\[[^`]*`", "", text)  # how to write a picture, shown as code, is no link
+    links = re.findall(r"\]\((?!http)([^)#\s]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []
