@@ -96,9 +96,11 @@ def _warn_of_size(model: Declaration, values: Values) -> None:
 
 @lru_cache(maxsize=64)
 def _rates(model: Declaration) -> tuple[dict[str, Expr], list[tuple[Expr, list[str]]]]:
-    """Each flow's and counter's rate, and their factors that can change sign, with their names."""
+    """Each flow's rate, and their factors that can change sign, with their names.
+
+    Counters are left out: one may well count a net change.
+    """
     rates = {as_event(flow).label: model.written_out(flow.rate) for flow in model.flows}
-    rates |= {key: model.rates[key] for key in model.counters}
     rates = {key: rate for key, rate in rates.items() if all(n.op != "delay" for n in walk(rate))}
     parts = [part for rate in rates.values() for side in factors(rate) for part in side]
     signed = [part for part in parts if any(node.op in SIGNED_OPERATIONS for node in walk(part))]

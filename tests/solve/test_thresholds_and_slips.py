@@ -122,11 +122,15 @@ def test_a_slip_gets_a_warning(infection, changes, initial, message):
         model.simulate(P | changes, initial, 60)
 
 
+SOUND = {"S": "N - I", "I": 9}
+
+
 def test_sound_runs_get_none():
     imported = epi.Model(flows=FLOWS | {"-> I": "v"})
     durations = epi.Model(flows={"S -> I": "R0/D*S*I/N", "I -> R": "(1 - f)*I/D"})
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        epi.Model(flows=FLOWS, counters={"net": "beta*S*I/N - gamma*I"}).simulate(P, SOUND, 200)
         imported.simulate(P | {"v": epi.pulses(5, 10)}, {"S": 1e5}, 30)
         durations.simulate({"R0": 2, "D": 5, "f": 0.1, "N": 1e3}, {"S": 600, "I": 1}, 30)
         assert np.isfinite(SIR.ensemble(P, {"S": 1e5, "I": np.array([0, 1])}, 30)).all()
