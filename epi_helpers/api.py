@@ -269,7 +269,7 @@ class Model(Declaration):
     def jacobian(self, at: Given | None = None) -> Any:
         """The slopes of the equations as a SymPy matrix, in the order of `compartments`.
 
-        at: numbers or expressions to put in, such as {"S": "N", "I": 0}.
+        at: numbers or expressions to put in, such as {"S": "N", "I": 0}, or an equilibrium.
 
         In discrete time they are the slopes of tomorrow's state.
         """
@@ -280,7 +280,7 @@ class Model(Declaration):
     def characteristic_polynomial(self, at: Given | None = None) -> Any:
         """det(λ I - J) for the Jacobian J, as a SymPy expression. Its roots are the eigenvalues.
 
-        at: as for `jacobian`. The `state` of an equilibrium will do.
+        at: as for `jacobian`.
         """
         from .analysis.stability import characteristic_polynomial
 

@@ -102,9 +102,23 @@ def _changes(points: pd.DataFrame, columns: list[str], steps: int) -> pd.DataFra
             found.append([*place, "stability"])
             near_a_change |= set(range(pair["step"].iloc[0], pair["step"].iloc[1] + 1))
     branches = decided.groupby("branch")
-    for ends, edge in ((branches.head(1), 0), (branches.tail(1), steps - 1)):
-        for _, tips in ends[~ends["step"].isin([edge, *near_a_change])].groupby("step"):
+    for ends, edge, inwards in ((branches.head(1), 0, 1), (branches.tail(1), steps - 1, -1)):
+        for step, tips in ends[~ends["step"].isin([edge, *near_a_change])].groupby("step"):
             if len(tips) > 1:
-                found.append([*tips[columns].mean(), "fold"])
+                behind = points[points["branch"].isin(tips["branch"])]
+                behind = behind[behind["step"] == step + inwards]
+                found.append([*_fold(tips[columns], behind[columns]), "fold"])
     changes = pd.DataFrame(found, columns=[*columns, "change"]).sort_values(columns[0])
     return changes.reset_index(drop=True)
+
+
+def _fold(tips: pd.DataFrame, behind: pd.DataFrame) -> pd.Series:
+    """Where two branches meet, from their last states and those one value before.
+
+    Near a fold they form a parabola, so the square of the gap between them falls in a line.
+    """
+    last, before = tips.mean(), behind.mean()
+    gap, wider = tips.var().sum(), behind.var().sum()
+    if len(behind) != len(tips) or not wider > gap:
+        return last
+    return last + (last - before) * min(1, gap / (wider - gap))

@@ -47,7 +47,13 @@ def burns_out(model: Declaration, structure: Structure) -> bool:
 def equilibrium_formulas(model: Declaration) -> Equilibria:
     """Each with its Jacobian, and its eigenvalues if they have formulas."""
     refuse_seasons(model)
-    found = _of_epidemic(model) if has_infection(model) else _by_elimination(model)
+    try:
+        found = _of_epidemic(model) if has_infection(model) else _by_elimination(model)
+    except NoClosedFormError as refusal:
+        try:
+            found = _by_elimination(model)
+        except NoClosedFormError:
+            raise refusal from None
     for point in [] if model.patches or model.delays else found:
         point.jacobian = jacobian_formula(model, point.state)
         point.eigenvalues = eigenvalue_formulas(point.jacobian)
@@ -62,7 +68,8 @@ def _by_elimination(model: Declaration) -> Equilibria:
     for solution in _solutions(rates, unknowns) if small else []:
         left = [rate.subs(solution, simultaneous=True) for rate in rates]
         state = {symbol.name: tidy(solution[symbol]) for symbol in unknowns}
-        defined = not any(rate.has(sp.nan, sp.zoo) for rate in left)
+        inner = [part for rate in rates for part in rate.atoms(sp.log, sp.Pow)]
+        defined = not any(part.subs(solution).has(sp.nan, sp.zoo) for part in [*inner, *left])
         if defined and all(map(vanishes, left)) and state not in found:
             found.append(state)
     if not found:
@@ -81,6 +88,8 @@ def _solutions(equations: list[Any], unknowns: list[Any]) -> Iterator[dict[Any, 
     first, *rest = sorted(equations, key=lambda equation: len(equation.free_symbols & {*unknowns}))
     for factor in sp.Mul.make_args(sp.numer(first)):
         base = factor.base if factor.is_Pow and factor.exp.is_positive else factor
+        if isinstance(base, sp.log):  # it is 0 where its argument is 1
+            base = sp.numer(sp.together(base.args[0] - 1))
         polynomials = [base.as_poly(unknown) for unknown in unknowns]
         simple = [p for p in polynomials if p is not None and p.degree() in (1, 2)]
         if not simple:
@@ -99,11 +108,10 @@ def _of_epidemic(model: Declaration) -> Equilibria:
     structure = structure_of(model)
     rest = disease_free(model, structure)
     at_rest = {sp.Symbol(key): size for key, size in rest.items()}
-    arriving = (
-        to_sympy(model.rates[key]).subs(at_rest, simultaneous=True) for key in structure.infected
-    )
-    if not all(map(vanishes, arriving)):
-        raise NoClosedFormError(f"{NEVER_FREE} Give numbers: equilibria(params).")
+    for key in [*structure.infected, *active_compartments(model)]:
+        if not vanishes(to_sympy(model.rates[key]).subs(at_rest, simultaneous=True)):
+            why = NEVER_FREE if key in structure.infected else f"Left alone, {key} keeps changing."
+            raise NoClosedFormError(f"{why} Give numbers: equilibria(params).")
     try:
         below_threshold = sp.Lt(r0_formula(model).r0, 1, evaluate=False)
     except NoClosedFormError:

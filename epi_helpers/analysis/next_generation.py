@@ -142,13 +142,9 @@ def refuse_fixed_stays(model: Declaration, structure: Structure) -> None:
                 )
 
 
-class SizeNeededError(ModelError):
-    """The answer depends on the size of a population, which was not given."""
-
-
 def ask_for_sizes(keys: list[str]) -> ModelError:
     example = ", ".join(f"{key!r}: ..." for key in keys)
-    return SizeNeededError(
+    return ModelError(
         f"The answer depends on how many are in {' and '.join(keys)} when nobody is infected. Give "
         f"initial={{{example}}}, or declare disease_free= or fractions=True in the model."
     )

@@ -20,7 +20,7 @@ from ..translation import for_later, tr
 from .disease_free import active_compartments, settled, starting_values
 from .equilibria import DISEASE_FREE, ENDEMIC, Equilibria, Equilibrium
 from .equilibrium_formulas import BURNS_OUT, NEVER_FREE, burns_out
-from .next_generation import SizeNeededError, ask_for_sizes, at_disease_free
+from .next_generation import ask_for_sizes, at_disease_free
 from .stability import UNDECIDED, ZERO_SHARE, classify, without_rounding
 from .structure import has_infection, structure_of
 from .vector_field import VectorField, size_of_terms
@@ -107,15 +107,15 @@ class EquilibriumSearch:
             return start, start
         params = {key: value for key, value in values.items() if key not in model.states}
         healthy, guessed = starting_values(model, structure, params, initial, 1.0)
-        if not np.allclose(sum(healthy.values()), sum(start.values())):  # a size was filled in
-            start = healthy
+        missing = [key for key in structure.susceptible if not np.any(start[key])]
+        if missing and not np.allclose(sum(healthy.values()), sum(start.values())):
+            start = healthy  # a size was filled in
         try:
             work = at_disease_free(model, params, initial, self.cases)
             self.r0, guessed = work.r0, work.guessed
-        except SizeNeededError:
-            raise
         except ModelError:  # there is no R0, but there may be equilibria
-            if guessed and len(self.conserved):
+            rests_at_any_size = not self.field(self.field.point(healthy, self.cases)).any()
+            if guessed and (len(self.conserved) or rests_at_any_size):
                 raise ask_for_sizes(guessed) from None
             guessed = []
         if len(guessed) > 1:

@@ -59,7 +59,7 @@ def jacobian_formula(model: Declaration, at: Mapping[str, Any] | None = None) ->
     if model.discrete:
         matrix += sp.eye(matrix.rows)
     valid, point = [*model.states, *model.known_names, "t"], {}
-    for key, value in (at or {}).items():
+    for key, value in getattr(at, "state", at or {}).items():
         if key not in valid:
             raise ModelError(f"at= has {key!r}, which the model lacks. {nearest(key, valid)}")
         point[sp.Symbol(key)] = value if isinstance(value, sp.Expr) else to_sympy(parse(value))

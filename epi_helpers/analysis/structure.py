@@ -93,14 +93,33 @@ def has_infection(model: Declaration) -> bool:
         structure = structure_of(model, contagious=False)
     except ModelError:  # its equations cannot be read as flows
         return False
-    moves_people = any(flow.source for flow in structure.infections)
-    if model.flows or model.fractions:
-        # The susceptible may be implied, as in b * y * (1 - x), if the infected also leave.
-        leave = any(flow.source in structure.infected for flow in structure.others)
-        return moves_people or (bool(structure.infections) and leave and not structure.susceptible)
-    # In other equations, such as a chemical oscillator's, the "infected" may come from outside.
-    inflows = [f.rate for f in structure.others if not f.source and f.target in structure.infected]
-    return moves_people and all(set(names(rate)) & set(model.states) for rate in inflows)
+    if not structure.infections:
+        return False
+    if model.fractions or not _may_be_something_else(model, structure):
+        return True
+    # Predators and prey have the very equations of a disease in a growing host. Only a name tells.
+    return any(key.upper().startswith("I") for key in structure.infected)
+
+
+def _may_be_something_else(model: Declaration, structure: Structure) -> bool:
+    """Whether contacts do anything but move the susceptible, one for one, among the infected."""
+    if not any(flow.source for flow in structure.infections):
+        return True  # the susceptible are implied, as in logistic growth
+    probe, states = Probe(model), set(model.states)
+
+    def present(flow: Flow) -> set[str]:
+        return set(names(flow.rate)) & states
+
+    contacts = [present(flow) for flow in structure.infections]
+    inflows = [flow for flow in structure.others if not flow.source and not is_travel(flow, states)]
+    births = [flow for flow in inflows if flow.target in {*structure.susceptible} & present(flow)]
+    breeds = any(probe.drivers(flow) == [flow.target] for flow in births)
+    if model.flows:  # their author has said who moves where
+        return breeds
+    wasted = any(not flow.target and present(flow) in contacts for flow in structure.others)
+    supplied = any(flow.target in structure.infected and not present(flow) for flow in inflows)
+    unaided = any(probe.size(flow.rate, structure.infected) for flow in structure.infections)
+    return breeds or wasted or supplied or unaided
 
 
 def _flows(model: Declaration) -> list[Flow]:

@@ -12,6 +12,9 @@ from .likelihood_search import Optimum, Problem
 #: The slope of the log-likelihood, over a value's typical size, that holds it against a bound.
 LEAST_PRESSURE = 0.05
 
+#: Random draws of the estimates, for the interval of a quantity that has no slopes.
+DRAWS = 200
+
 
 class Uncertainty:
     """Wald intervals, from the Fisher information at the best fit, on the scale of the search."""
@@ -47,8 +50,10 @@ class Uncertainty:
         return np.where(unseen, np.inf, np.linalg.norm(slopes @ self._axes.T, axis=1))
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of changes in the unknowns: one standard error each, and those that go unseen."""
-        return self._axes * self._scale, self._blind * self._scale
+        """Rows of changes in the unknowns: draws of their errors, and those that go unseen."""
+        normal = np.random.default_rng(1).standard_normal((DRAWS // 2, len(self._axes)))
+        draws = np.vstack([normal, -normal]) @ self._axes * self.factor / scipy.special.ndtri(0.975)
+        return draws * self._scale, self._blind * self._scale
 
     def _find_axes(self, problem: Problem, best: Optimum) -> None:
         """The directions in which the estimates vary independently, each one error long."""

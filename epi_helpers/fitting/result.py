@@ -157,8 +157,8 @@ class Fit(Described, Drawable, Doubtful):
             the result is a DataFrame.
 
         The 95% interval carries the estimates' own over by the quantity's slopes, on a log scale
-        if it is positive. One that moves in jumps, as the day of a peak does, has no slopes, and
-        is followed over a whole standard error instead.
+        if it is positive. One that moves in jumps, as the day of a peak does, has no slopes. It is
+        worked out for random draws of the estimates instead.
         """
         self.caution()
         problem, x, unknowns = self.problem, self.best.x, self.problem.unknowns
@@ -177,19 +177,20 @@ class Fit(Described, Drawable, Doubtful):
         nudges = 1e-5 * unknowns.scale(x)
         nudges[x + nudges > unknowns.high] *= -1
         errors = self.uncertainty.errors_of(changes(np.diag(nudges)).T / nudges)
-        if (errors == 0).any():
-            seen, unseen = self.uncertainty.steps()
-            secants = np.linalg.norm(changes(seen) - changes(-seen), axis=0) / 2
-            secants[changes(unseen / 2).any(axis=0)] = np.inf
-            errors = np.where(errors == 0, secants, errors)
         reach = self.uncertainty.factor * errors
-        if isinstance(found, datetime.date):
-            days = pd.Timedelta(days=round(reach[0])) if np.isfinite(reach[0]) else pd.NaT
-            return pd.Series({"estimate": found, "low": found - days, "high": found + days})
         with np.errstate(all="ignore"):
             low, high = value - reach, value + reach
-            if (value > 0).all():
+            if (value > 0).all() and not isinstance(found, datetime.date):
                 low, high = value / np.exp(reach / value), value * np.exp(reach / value)
+        if (flat := errors == 0).any():
+            draws, unseen = self.uncertainty.steps()
+            ends = value + np.quantile(changes(draws), [0.025, 0.975], axis=0, method="nearest")
+            ends[:, changes(unseen / 2).any(axis=0)] = [[-np.inf], [np.inf]]
+            low[flat], high[flat] = ends[:, flat]
+        if isinstance(found, datetime.date):
+            shifts = np.round(np.concatenate([value, low, high]) - value)
+            shifts = pd.to_timedelta(np.where(np.isfinite(shifts), shifts, np.nan), "D")
+            return pd.Series([found + shift for shift in shifts], ["estimate", "low", "high"])
         frame = self._marked(pd.DataFrame({"estimate": value, "low": low, "high": high}))
         if isinstance(found, Mapping | pd.Series):
             return frame.set_axis(found.keys())

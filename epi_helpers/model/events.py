@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from ..errors import ModelError
 from ..translation import tr
 from .declaration import Declaration, Event, Flow
 from .expression import (
-    COMPARISONS,
     MIXING,
     NUMPY,
     ONE,
@@ -30,9 +29,18 @@ from .expression import (
 )
 from .values import Values
 
+
+def _blurred_less(a: Any, b: Any) -> Any:
+    """Stands in for (a < b): between 0 and 1, never either, and 1 less the same for (b < a)."""
+    return 0.5 + 0.4 * np.sin(b - a)
+
+
 #: For telling rates apart: no comparison or limit may hide a part of one.
 TRIAL = NUMPY | dict.fromkeys(MIXING, lambda matrix, x: matrix * x)
-TRIAL |= {op: lambda a, b: 1.5 + np.sin(a - 2 * b) for op in (*COMPARISONS, "min", "max")}
+TRIAL |= dict.fromkeys(("<", "<="), _blurred_less)
+TRIAL |= dict.fromkeys((">", ">="), lambda a, b: _blurred_less(b, a))
+TRIAL |= {"min": lambda a, b: (a + b) / 2 - 0.1 * np.cos(a - b)}
+TRIAL |= {"max": lambda a, b: (a + b) / 2 + 0.1 * np.cos(a - b)}
 #: The most sums of flows that a counter is compared with.
 MOST_SUMS = 20_000
 
@@ -58,7 +66,7 @@ def refuse_what_has_no_events(model: Declaration) -> None:
         raise ModelError("Chance moves whole people, but this model is in fractions. Count people.")
 
 
-def is_travel(flow: Flow, states: Sequence[str]) -> bool:
+def is_travel(flow: Flow, states: Collection[str]) -> bool:
     """Whether an inflow brings a compartment's own people from other patches, as M @ S does."""
     mixed = names(*(node for node in walk(flow.rate) if node.op in MIXING))
     used = set(names(flow.rate)) & set(states)

@@ -7,6 +7,7 @@ between. A steep ramp in place of the jump gives that rate, to the solver and to
 from .declaration import Declaration
 from .expression import (
     COMPARISONS,
+    ONE,
     ZERO,
     Expr,
     call,
@@ -33,15 +34,29 @@ def thresholds_of(model: Declaration) -> list[Expr]:
 
 
 def with_ramps(model: Declaration, expr: Expr) -> Expr:
-    """`expr` with a ramp for each of the model's thresholds in it."""
-    ramps = {}
+    """`expr` with a ramp for each of the model's thresholds in it, however it is written.
+
+    (H < beds) and (H >= beds) share one ramp, so that they add up to 1 all along it.
+    """
+    ramps: dict[tuple[Expr, Expr], Expr] = {}
+    everyone = total([name(key) for key in model.compartments], [])
     for test in [] if model.discrete else thresholds_of(model):
-        above, below = test.args if test.op[0] == ">" else test.args[::-1]
-        everyone = total([name(key) for key in model.compartments], [])
+        above, below = _sides(test)
         floor = substitute(FLOOR, {"everyone": everyone}) if ZERO in test.args else ZERO
         parts = {"a": above, "b": below, "equal": number("=" in test.op), "floor": floor}
-        ramps[test] = substitute(RAMP, parts)
-    return rewrite(expr, lambda node: ramps.get(node, node)) if ramps else expr
+        ramps.setdefault((above, below), substitute(RAMP, parts))
+        ramps.setdefault((below, above), call("-", ONE, ramps[above, below]))
+
+    def ramp_for(node: Expr) -> Expr:
+        return ramps.get(_sides(node), node) if node.op in COMPARISONS else node
+
+    return rewrite(expr, ramp_for) if ramps else expr
+
+
+def _sides(test: Expr) -> tuple[Expr, Expr]:
+    """The larger and the smaller side of a comparison that is true."""
+    left, right = test.args
+    return (left, right) if test.op[0] == ">" else (right, left)
 
 
 def staying_empty(model: Declaration, expr: Expr) -> Expr:

@@ -16,6 +16,8 @@ from .stepper import Array, load_inputs
 FEW = 20
 #: Near a threshold, this many events come one by one before a leap is tried again.
 NEAR_THRESHOLD = 500.0
+#: A leap keeps this many standard deviations of its counts away from a threshold.
+DEVIATIONS = 6.0
 #: What went wrong with a run. Not Python's ints: numba 0.62 would raise the first for all three.
 BAD_RATE, OVERDRAWN, TOO_MANY = np.arange(1, 4)
 # Counting references to the arrays would take as long as the events themselves, so only what
@@ -183,18 +185,27 @@ def is_steady(s: System, t: float, h: float, tolerance: float) -> bool:
 
 
 @lean
-def rates_jump(s: System, t: float, h: float, tolerance: float, before: Array) -> bool:
-    """Whether a leap at the rates in `before` would end where some rate is very different."""
-    for event in range(len(s.rates)):
-        happen(s, event, h * before[s.rates[event]])
-    evaluate(s, t)
+def may_jump(s: System, t: float, h: float, tolerance: float, before: Array, least: float) -> bool:
+    """Whether a leap at the rates in `before` could end where some rate is very different.
+
+    Chance need not balance gains and losses, so each is tried without the other, and generously.
+    A change of under `least` events a day is too small to matter.
+    """
     jumps = False
-    for at in s.rates:
-        # Without a threshold, a product of two compartments changes by about twice the tolerance.
-        change = abs(s.w[at] - before[at])
-        jumps |= change > min(3 * tolerance, 0.5) * max(s.w[at], before[at]) and change * h > 1
-    for at in range(len(before)):
-        s.w[at] = before[at]
+    for direction in (1, -1):
+        for event in range(len(s.rates)):
+            expected = h * before[s.rates[event]]
+            most = expected + DEVIATIONS * np.sqrt(expected)
+            for k in range(s.places.shape[1]):
+                if s.steps[event, k] * direction > 0:
+                    s.w[s.places[event, k]] += s.steps[event, k] * most
+        evaluate(s, t)
+        for at in s.rates:
+            # With no threshold, a product of two compartments changes by twice the tolerance.
+            change = abs(s.w[at] - before[at])
+            jumps |= change > max(min(3 * tolerance, 0.5) * max(s.w[at], before[at]), least)
+        for at in range(len(before)):
+            s.w[at] = before[at]
     return jumps
 
 
@@ -225,7 +236,9 @@ def advance(
     while t < stop:
         total = evaluate(s, t)
         check(s, t)
-        h = min(leap_size(s, tolerance, critical, turnover), 10 * tolerance, stop - t)
+        h = min(leap_size(s, tolerance, critical, turnover), 10 * tolerance)
+        one_a_leap = 1 / h
+        h = min(h, stop - t)
         h = (stop - t) / np.ceil((stop - t) / h)
         leaping = 0.0
         for event in range(events):
@@ -233,7 +246,9 @@ def advance(
         for at in range(len(before)):
             before[at] = s.w[at]
         exact_events = 3 * least
-        while s.switches and leaping * h > least and rates_jump(s, t, h, tolerance, before):
+        while (
+            s.switches and leaping * h > least and may_jump(s, t, h, tolerance, before, one_a_leap)
+        ):
             h /= 2
             exact_events = max(exact_events, NEAR_THRESHOLD)
         if leaping * h <= least:

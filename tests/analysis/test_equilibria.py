@@ -44,6 +44,20 @@ SYSTEMS = {
         *(PREY, {"a": 1, "b": 0.02, "c": 0.3, "d": 1e-4}, {"x": 40, "y": 9}),
         {(0, 0): "saddle", (3000, 50): "centre"},
     ),
+    "predators that turn a share of their prey into young": (
+        {"x": "a*x - b*x*y", "y": "e*b*x*y - d*y"},
+        *({"a": 1, "b": 0.1, "e": 0.2, "d": 0.5}, {}, {(0, 0): "saddle", (25, 10): "centre"}),
+    ),
+    "scaled predators": (
+        {"x": "x - x*y", "y": "x*y - y"},
+        {},
+        {},
+        {(0, 0): "saddle", (1, 1): "centre"},
+    ),
+    "a chemostat": (
+        {"s": "D*(10 - s) - s*x/(1 + s)/Y", "x": "s*x/(1 + s) - D*x"},
+        *({"D": 0.5, "Y": 0.5}, {}, {(1, 4.5): "stable node", (10, 0): "saddle"}),
+    ),
     "Rosenzweig-MacArthur": (
         *(ROSENZWEIG, {"K": 4}, {}),
         {(0, 0): "saddle", (1, 1.5): "unstable focus", (4, 0): "saddle"},
@@ -157,6 +171,29 @@ def test_discrete_time_and_patches():
     assert endemic.state["I"].tolist() == pytest.approx([50, 50]) and not free.stable
 
 
+@pytest.mark.parametrize("infected", [(), ["B", "C"]])
+def test_two_totals_are_both_kept(infected):
+    equations = {"A": "C - A*B", "B": "C - A*B", "C": "A*B - C"}
+    found = epi.Model(equations=equations, infected=infected).equilibria({}, {"A": 3, "B": 2})
+    (stable,) = (point for point in found if point.stable)
+    assert list(stable.state.values()) == pytest.approx([3**0.5, 3**0.5 - 1, 3 - 3**0.5])
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        ({"x": "r*x*ln(K/x)"}, ["K"]),
+        ({"x": "a*x - b*x*y", "y": "e*b*x*y - d*y"}, ["0, 0", "d/(b*e), a/b"]),
+        ({"S": "a*S - b*S*I", "I": "b*S*I - d*I"}, ["0, 0", "d/b, a/b"]),
+    ],
+)
+def test_a_formula_is_shown_only_if_it_is_at_rest(equations, expected):
+    model = epi.Model(equations=equations)
+    found = model.equilibria()
+    assert sorted(", ".join(map(str, point.state.values())) for point in found) == expected
+    assert model.jacobian(found[0]) == found[0].jacobian
+
+
 def test_formulas():
     a, b, c, d, x, y, z = sp.symbols("a b c d x y lambda")
     model = epi.Model(equations=PREY)
@@ -177,9 +214,10 @@ def test_formulas():
         ({"x": "K*x - x^2"}, np.linspace(-1, 1, 40), [(0, "stability")] * 2),
         ({"x": "K*x - x^3"}, np.linspace(-1, 1, 41), [(0, "stability")]),
         ({"x": "K + x - x^3"}, np.linspace(-1, 1, 200), [(-0.385, "fold"), (0.385, "fold")]),
+        ({"x": "x*(1 - x/100) - K"}, np.linspace(0, 40, 12), [(25, "fold")]),
         (ROSENZWEIG, np.linspace(1.5, 4, 30), [(3, "stability")]),
     ],
-    ids=["transcritical", "pitchfork", "hysteresis", "Hopf"],
+    ids=["transcritical", "pitchfork", "hysteresis", "harvest", "Hopf"],
 )
 def test_a_bifurcation_diagram_marks_where_stability_changes(equations, values, expected):
     diagram = epi.Model(equations=equations).bifurcation({}, "K", values)

@@ -237,6 +237,10 @@ def test_an_interval_for_the_day_of_the_peak_is_as_wide_as_one_for_a_smooth_stan
     assert widths["day"] == pytest.approx(widths["smooth"], rel=0.4) and widths["day"] > 2
     dated = found.interval_of(lambda *given: SIR.simulate(*given, 200, found.start)["I"].idxmax())
     assert abs((dated["high"] - dated["low"]).days - widths["day"]) <= 1
+    beta = found.interval_of(lambda params, _: -params["beta"])  # negative, so not on a log scale
+    limit = -(beta["estimate"] + beta["low"]) / 2
+    excess = found.interval_of(lambda params, _: max(0, params["beta"] - limit))
+    assert excess.tolist() == pytest.approx([0, 0, -beta["low"] - limit], rel=0.3)
     with pytest.raises(epi.ModelError, match="gave 'soon'"):
         found.interval_of(lambda *_: "soon")
 

@@ -60,11 +60,26 @@ def test_rates_along_a_threshold_are_those_that_hold_the_solution_on_it():
     assert model.r_effective(run, P)[30:].to_numpy() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("full", ["H >= beds", "H > beds", "beds < H"])
+def test_a_comparison_and_its_opposite_share_a_flow(full):
+    flows = FLOWS | {"I -> H": "h*I*(H < beds)", "H -> R": "H/10"}
+    counters = {"ill": "h*I", "admitted": "h*I*(H < beds)", "refused": f"h*I*({full})"}
+    model = epi.Model(flows=flows, counters=counters)
+    last = model.simulate(BEDS, START, 200).iloc[-1]
+    assert last["admitted"] + last["refused"] == pytest.approx(last["ill"])
+    daily = HOSPITAL.evaluate(counters["refused"], HOSPITAL.simulate(BEDS, START, 200), BEDS)
+    assert daily.sum() == pytest.approx(last["refused"], rel=0.01)
+    # Whole people fill the beds exactly, so only >= is ever true of them.
+    expected = [last["admitted"], last["refused"] if "=" in full else 0]
+    by_chance = model.stochastic(BEDS, START, 200, runs=8, keep=["admitted", "refused"])
+    assert by_chance[:, -1].mean(axis=0) == pytest.approx(expected, rel=0.03)
+
+
 @pytest.mark.parametrize("method", ["auto", "leaps"])
 def test_leaps_stop_at_a_threshold(method):
     runs = HOSPITAL.stochastic(BEDS, START, 150, runs=16, keep=["H", "R"], method=method)
     smooth = HOSPITAL.simulate(BEDS, START, 150)
-    assert 2000 <= runs[..., 0].max() <= 2040
+    assert runs[..., 0].max() == 2000
     assert runs[:, -1, 1].mean() == pytest.approx(smooth["R"][150], rel=0.002)
 
 
