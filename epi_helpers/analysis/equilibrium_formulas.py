@@ -1,6 +1,7 @@
 """Equilibria as formulas, where a model is simple enough to have them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -25,6 +26,8 @@ from .symbolic import expanded_size, tidy, to_sympy
 
 #: The most unknowns, and operations in one equation, for which elimination is tried.
 MOST_UNKNOWNS, MOST_OPERATIONS = 4, 60
+#: For an endemic formula: the most terms in the rate of infection, and operations in all.
+MOST_INFECTION_TERMS, MOST_ENDEMIC_OPERATIONS = 30, 400
 
 NEVER_FREE = for_later(
     "People are infected even when nobody is infectious, so no state is disease-free."
@@ -47,17 +50,22 @@ def burns_out(model: Declaration, structure: Structure) -> bool:
 def equilibrium_formulas(model: Declaration) -> Equilibria:
     """Each with its Jacobian, and its eigenvalues if they have formulas."""
     refuse_seasons(model)
-    try:
-        found = _of_epidemic(model) if has_infection(model) else _by_elimination(model)
-    except NoClosedFormError as refusal:
-        try:
-            found = _by_elimination(model)
-        except NoClosedFormError:
-            raise refusal from None
+    found = _formulas(model)
     for point in [] if model.patches or model.delays else found:
         point.jacobian = jacobian_formula(model, point.state)
         point.eigenvalues = eigenvalue_formulas(point.jacobian)
     return found
+
+
+def _formulas(model: Declaration) -> Equilibria:
+    if not has_infection(model):
+        return _by_elimination(model)
+    try:
+        return _of_epidemic(model)
+    except NoClosedFormError:
+        with suppress(NoClosedFormError):
+            return _by_elimination(model)
+        raise  # the first refusal says more
 
 
 def _by_elimination(model: Declaration) -> Equilibria:
@@ -133,7 +141,7 @@ def _endemic(model: Declaration, structure: Structure) -> dict[str, Any]:
     if len(structure.infections) != 1 or not structure.infections[0].source or model.patches:
         raise NoClosedFormError("More than one infection flow.")
     (infection,), active = structure.infections, active_compartments(model)
-    if expanded_size(to_sympy(infection.rate)) > 30:
+    if expanded_size(to_sympy(infection.rate)) > MOST_INFECTION_TERMS:
         raise NoClosedFormError("The rate of infection is too long.")
     force, source = sp.Dummy("force"), sp.Symbol(infection.source)
     moves = [(flow, to_sympy(flow.rate)) for flow in structure.others] + [
@@ -147,7 +155,7 @@ def _endemic(model: Declaration, structure: Structure) -> dict[str, Any]:
     start = {sp.Symbol(key): size for key, size in starting_symbols(model, structure).items()}
     sizes = dict(zip(unknowns, solve_linear(rates, unknowns, start), strict=True))
     mismatch = (to_sympy(infection.rate) / source / force).subs(sizes, simultaneous=True) - 1
-    if sp.count_ops(mismatch) > 400:
+    if sp.count_ops(mismatch) > MOST_ENDEMIC_OPERATIONS:
         raise NoClosedFormError("The formula is too long.")
     polynomial = sp.numer(sp.cancel(mismatch)).as_poly(force)
     if polynomial is None or polynomial.degree() != 1:

@@ -34,6 +34,16 @@ RESIDUAL = 1e-9
 NEGLIGIBLE, SAME = 1e-11, 1e-4
 #: Terms below this have lost their digits.
 UNDERFLOW = 1e-150
+#: Newton's method stops at a relative step below the first, or at a state beyond the second.
+CONVERGED, DIVERGED = 1e-13, 1e30
+#: Where states cannot be negative, one step leaves at least a tenth of each.
+MOST_SHRINKAGE = 10
+#: A sum is conserved if its rate is below this share of the others: a little above rounding.
+CONSERVED = 1e-13
+#: In half of the guesses, each compartment is empty with this chance.
+CHANCE_OF_EMPTY = 0.4
+#: In a sweep, this many times, each value tries the solutions of this many on either side.
+EXCHANGES, NEIGHBOURS = 3, 2
 #: More than this many states with a zero eigenvalue are taken to be a curve of them.
 MOST_ISOLATED = 3
 MOST_LISTED, MOST_UNKNOWNS = 12, 60
@@ -80,21 +90,29 @@ class EquilibriumSearch:
         self.r0 = np.full(cases, np.nan)
         self.rng = np.random.default_rng(1)
 
-        # A total never changes if its weights are at right angles to the rates, in any state.
-        count = 4 * self.field.size + cases
-        trial = self.field.of_cases(np.arange(count) % cases)
-        rates = np.nan_to_num(trial(self.rng.uniform(0.01, 1, (count, self.field.size))))
-        if thresholds_of(model):  # a rate may be switched off in small states, and on in large
-            rates = np.vstack(
-                [rates, np.nan_to_num(trial(10 ** self.rng.uniform(0, 9, rates.shape)))]
-            )
-        lengths = np.linalg.norm(rates, axis=1, keepdims=True)
-        self.conserved = null_space(np.linalg.qr(rates / (lengths + 1e-300), "r"), rcond=1e-13).T
-        self.tangent = null_space(self.conserved) if len(self.conserved) else np.eye(rates.shape[1])
+        #: Rows of weights, one for each total; and as columns, the directions that keep them all.
+        self.conserved = self._conserved_totals()
+        self.tangent = np.eye(self.field.size)
+        if len(self.conserved):
+            self.tangent = null_space(self.conserved)
 
-        self.start, self.first_guess = self._starting_states(initial)
-        self.reference = self.field.point(self.start, cases)
+        start, self.first_guess = self._starting_states(initial)
+        self.reference = self.field.point(start, cases)
         self.size = float(np.abs(self.reference).sum(axis=1).max()) or 1.0
+
+    def _conserved_totals(self) -> np.ndarray:
+        """A total never changes if its weights are at right angles to the rates, in any state."""
+        count = 4 * self.field.size + self.cases
+        shape = (count, self.field.size)
+        field = self.field.of_cases(np.arange(count) % self.cases)
+        samples = [self.rng.uniform(0.01, 1, shape)]
+        if thresholds_of(self.model):  # a rate may be off in small states, and on in large
+            samples.append(10 ** self.rng.uniform(0, 9, shape))
+        rates = np.nan_to_num(np.vstack([field(states) for states in samples]))
+        lengths = np.linalg.norm(rates, axis=1, keepdims=True)
+        directions = rates / np.where(lengths > 0, lengths, 1)
+        # The R of a QR decomposition has the same null space, and is small however many the cases.
+        return null_space(np.linalg.qr(directions, "r"), rcond=CONSERVED).T
 
     def _starting_states(self, initial: Mapping[str, Any]) -> tuple[dict, dict]:
         """The state that has the conserved totals, and the one to try first as an equilibrium."""
@@ -103,7 +121,8 @@ class EquilibriumSearch:
         if not (structure and structure.infections):
             if len(self.conserved) and not any(np.any(size) for size in start.values()):
                 start[model.compartments[0]] = values["N"] if "N" in model.parameters else 1.0
-                self.noted |= set() if "N" in model.parameters else {"shares"}
+                if "N" not in model.parameters:
+                    self.noted.add("shares")
             return start, start
         params = {key: value for key, value in values.items() if key not in model.states}
         healthy, guessed = starting_values(model, structure, params, initial, 1.0)
@@ -120,7 +139,8 @@ class EquilibriumSearch:
             guessed = []
         if len(guessed) > 1:
             raise ask_for_sizes(guessed)
-        self.noted |= {"shares"} if guessed else set()
+        if guessed:
+            self.noted.add("shares")
         with suppress(ModelError):
             healthy = settled(model, structure, params, healthy)
         return healthy if model.disease_free else start, healthy
@@ -147,13 +167,14 @@ class EquilibriumSearch:
         sizes = np.abs(found[:MOST_LISTED]).max(axis=0, initial=0)
         sizes[sizes == 0] = sizes.max()
         factors = 10 ** self.rng.uniform(-0.5, 1.5, (count, 1))
-        return np.vstack(
-            [found, self._varied(factors * sizes * self.rng.random((count, len(sizes))))]
-        )
+        guesses = factors * sizes * self.rng.random((count, len(sizes)))
+        return np.vstack([found, self._varied(guesses)])
 
     def _varied(self, x: np.ndarray) -> np.ndarray:
         """With some entries 0, and some negative if the model allows that."""
-        x = x * (self.rng.random(x.shape) > self.rng.choice([0, 0.4], (len(x), 1)))
+        lots = self.rng.random(x.shape)
+        chance_of_empty = self.rng.choice([0, CHANCE_OF_EMPTY], (len(x), 1))
+        x = x * (lots > chance_of_empty)
         return x * self.rng.choice([1, 1, -1], x.shape) if self.model.signed else x
 
     def _newton(self, x: np.ndarray, case: np.ndarray) -> np.ndarray:
@@ -162,10 +183,11 @@ class EquilibriumSearch:
         for _ in range(ITERATIONS):
             field, now = self.field.of_cases(case[going]), x[going]
             rates, jacobian = field(now), field.jacobian(now)
-            # Every other guess solves f(x) / x = 0, the rates per head. States with an empty
+            # Every other guess solves f(x) / x = 0, the per-capita rates. States with an empty
             # compartment, which draw in most guesses, are no solutions of that.
-            per_head = np.where((going[:, None] % 2 == 1) & (now != 0), rates / now, 0)
-            jacobian = jacobian - per_head[..., None] * np.eye(field.size)
+            odd_guess = going[:, None] % 2 == 1
+            per_capita = np.where(odd_guess & (now != 0), rates / now, 0)
+            jacobian = jacobian - per_capita[..., None] * np.eye(field.size)
             # The rates along a conserved total are 0 anyway, so the total takes their place.
             gap = (now - self.reference[case[going]]) @ self.conserved.T
             misfit = np.hstack([rates @ self.tangent, gap])
@@ -177,9 +199,10 @@ class EquilibriumSearch:
             step[regular] = np.linalg.solve(slopes[regular], misfit[regular])
             step[~regular] = np.linalg.pinv(slopes[~regular]) @ misfit[~regular]
             ahead = now - step[..., 0]
-            x[going] = ahead if self.model.signed else np.maximum(ahead, now / 10)
-            moved = np.abs(x[going] - now) > 1e-13 * np.abs(now) + 1e-3 * NEGLIGIBLE * self.size
-            going = going[moved.any(axis=1) & (np.abs(ahead) < 1e30).all(axis=1)]
+            x[going] = ahead if self.model.signed else np.maximum(ahead, now / MOST_SHRINKAGE)
+            well_below_negligible = 1e-3 * NEGLIGIBLE * self.size
+            moved = np.abs(x[going] - now) > CONVERGED * np.abs(now) + well_below_negligible
+            going = going[moved.any(axis=1) & (np.abs(ahead) < DIVERGED).all(axis=1)]
             if not len(going):
                 break
         return np.where(np.abs(x) < NEGLIGIBLE * self.size, 0.0, x)
@@ -191,9 +214,9 @@ class EquilibriumSearch:
         terms = terms + (np.abs(field.jacobian(x)) @ np.abs(x)[..., None])[..., 0]
         balanced = np.isfinite(terms) & (np.abs(field(x)) <= RESIDUAL * terms)
         # Far out, exp(-x) is 0 to a computer. A rate without any terms needs an empty compartment.
-        genuine = (
-            (terms > UNDERFLOW).any(axis=1) | (x == 0).any(axis=1) | (len(self.tangent.T) == 0)
-        )
+        has_terms = (terms > UNDERFLOW).any(axis=1)
+        nothing_can_move = self.tangent.shape[1] == 0
+        genuine = has_terms | (x == 0).any(axis=1) | nothing_can_move
         gap = np.abs((x - self.reference[case]) @ self.conserved.T)
         return balanced.all(axis=1) & genuine & (gap <= SAME**2 * self.size).all(axis=1)
 
@@ -222,9 +245,8 @@ class EquilibriumSearch:
         firsts = self.field.point(self.first_guess, self.cases)
         found = self._solutions([np.vstack([first, 0 * first, guesses]) for first in firsts])
         found = self._solutions([self._guesses_near(own, count) for own in found])
-        for _ in range(3 if self.cases > 1 else 0):  # neighbours' solutions are good guesses
-            near = [[found[i], *found[max(0, i - 2) : i + 3]] for i in range(self.cases)]
-            found = self._solutions([np.vstack([x[:MOST_LISTED] for x in own]) for own in near])
+        for _ in range(EXCHANGES if self.cases > 1 else 0):
+            found = self._solutions([_with_neighbours(found, i) for i in range(self.cases)])
         return [self._described(case, states) for case, states in enumerate(found)]
 
     def _described(self, case: int, states: np.ndarray) -> list[Equilibrium]:
@@ -287,7 +309,8 @@ class EquilibriumSearch:
             classification, stable = UNDECIDED, None
         elif stable is None:
             self.noted.add("open")
-        self.noted |= {"totals"} if len(own) < len(jacobian) else set()
+        if len(own) < len(jacobian):
+            self.noted.add("totals")
         sizes = {
             key: pd.Series(state[key], model.patches) if model.patches else float(state[key][0])
             for key in model.compartments
@@ -317,3 +340,9 @@ class EquilibriumSearch:
             noted -= {"curve", "search"}
         notes += [note for key, note in NOTES.items() if key in noted]
         return Equilibria(points, [tr(note) for note in notes])
+
+
+def _with_neighbours(found: list[np.ndarray], case: int) -> np.ndarray:
+    """The solutions of one case of a sweep, then those of the cases beside it."""
+    beside = found[max(0, case - NEIGHBOURS) : case + NEIGHBOURS + 1]
+    return np.vstack([states[:MOST_LISTED] for states in [found[case], *beside]])

@@ -16,6 +16,10 @@ BEGINNINGS = [(0.9, 0.06), (0.65, 0.3), (0.35, 0.55), (0.12, 0.2), (0.75, 0.8)]
 #: A trajectory lasts this many times as long as it takes to cross the plane at a usual speed.
 CROSSINGS = 25
 MOST_STEPS = 3000
+#: In discrete time, the days that a trajectory has at least, and at most.
+FEWEST_DAYS, MOST_DAYS = 20, 500
+#: Margins of the picture, as shares of what it must show: to see an axis, and to see around.
+NARROW_MARGIN, WIDE_MARGIN = 0.03, 0.8
 #: A trajectory is given up this many widths from the centre; when looking for a cycle, further.
 LEFT_THE_PICTURE, ESCAPED = 2, 100
 
@@ -48,7 +52,8 @@ class PhasePlane:
         ).T
         follow = len(conserved) and np.linalg.matrix_rank(conserved[:, others]) == len(others)
         self.held = [] if follow or not others else [keys[i] for i in others]
-        self._moves[:, others] *= not self.held
+        if self.held:
+            self._moves[:, others] = 0
         self._base = search.reference[0]
         if self.held and self.equilibria:
             self._base = self.field.point(self.equilibria[-1].state, 1)[0]
@@ -76,16 +81,18 @@ class PhasePlane:
         corners = [[point.state[key] for key in self.names] for point in self.equilibria]
         seen = np.array([self._initial, [0, 0], *corners])
         low, high = seen.min(axis=0), seen.max(axis=0)
-        if not self.model.signed:
-            # A few first cases say nothing of how large an epidemic gets.
-            high = np.minimum(2 * high, size) if high.max() <= size and size > 1 else 2 * high
-            high = np.where(np.array(corners or [[0, 0]]).any(axis=0), high, max(high.max(), size))
-            found = np.column_stack([-0.03 * high, 1.03 * high])
-        else:
+        # For x and for y: whether some equilibrium is off 0, and so sets the scale.
+        has_scale = np.array(corners or [[0, 0]]).any(axis=0)
+        if self.model.signed:
             reach = np.where(high > low, high - low, max((high - low).max(), 1))
-            around = (low < 0) | (high == 0) | ~np.array(corners or [[0, 0]]).any(axis=0)
-            found = np.column_stack([low - reach * np.where(around, 0.8, 0.05), high + 0.8 * reach])
-        return found
+            both_signs = (low < 0) | (high == 0) | ~has_scale
+            below = np.where(both_signs, WIDE_MARGIN, NARROW_MARGIN)
+            return np.column_stack([low - below * reach, high + WIDE_MARGIN * reach])
+        within_population = size > 1 and high.max() <= size
+        high = np.minimum(2 * high, size) if within_population else 2 * high
+        # A few first cases say nothing of how large an epidemic gets.
+        high = np.where(has_scale, high, max(high.max(), size))
+        return np.column_stack([-NARROW_MARGIN * high, (1 + NARROW_MARGIN) * high])
 
     def _with_cycles(self) -> np.ndarray:
         """The limits, widened to what circles an unstable equilibrium, unless that escapes."""
@@ -97,9 +104,8 @@ class PhasePlane:
             path = self._path(beside, ESCAPED)
             if self._distance(path[-1]) < ESCAPED:
                 margin = np.ptp(path, axis=0) / 5
-                limits[:, 0] = np.minimum(
-                    limits[:, 0], path.min(axis=0) - margin * self.model.signed
-                )
+                lowest = path.min(axis=0) - margin if self.model.signed else path.min(axis=0)
+                limits[:, 0] = np.minimum(limits[:, 0], lowest)
                 limits[:, 1] = np.maximum(limits[:, 1], path.max(axis=0) + margin)
         return limits
 
@@ -120,8 +126,9 @@ class PhasePlane:
         """The rates of change of x and y."""
         values = self.field.named(self._states(points).reshape(-1, self.field.size))
         with np.errstate(all="ignore"):
-            rates = [evaluate(rate, values) + 0 * values[self.names[0]] for rate in self._rates]
-        return np.hstack(rates).reshape(points.shape)
+            rates = [evaluate(rate, values) for rate in self._rates]
+        column = values[self.names[0]].shape  # a constant rate is one number, for all the points
+        return np.hstack([np.broadcast_to(rate, column) for rate in rates]).reshape(points.shape)
 
     def trajectories(self) -> list[np.ndarray]:
         """From the initial state and a few others."""
@@ -136,13 +143,16 @@ class PhasePlane:
         duration = CROSSINGS / speed if speed > 0 else 1.0
         path = [start]
         if self.model.discrete:
-            while len(path) < min(500, 20 + duration) and self._distance(path[-1]) < furthest:
+            days = min(MOST_DAYS, FEWEST_DAYS + duration)
+            while len(path) < days and self._distance(path[-1]) < furthest:
                 path.append(path[-1] + self.rates(path[-1]))
             return np.array(path)
         # The tolerance is tight so that the steps are short enough to draw as straight lines.
         solver = LSODA(
             lambda _, point: np.nan_to_num(self.rates(point)),
-            *(0, start, duration),
+            t0=0,
+            y0=start,
+            t_bound=duration,
             rtol=1e-9,
             atol=1e-12 * extent,
         )

@@ -28,22 +28,24 @@ def without_rounding(eigenvalues: np.ndarray, pace: float) -> np.ndarray:
     return np.sort_complex(real + 1j * imaginary)[::-1]
 
 
-def classify(growth: np.ndarray, turning: np.ndarray) -> tuple[str, bool | None]:
+def classify(growth: np.ndarray, is_complex: np.ndarray) -> tuple[str, bool | None]:
     """The type of an equilibrium, and whether it is stable; None if linearising cannot tell.
 
-    growth: for each eigenvalue, how fast a small push grows: in continuous time, its real part.
-    turning: whether it is complex.
+    growth: for each eigenvalue, how fast a perturbation grows: in continuous time, its real part.
+    is_complex: whether it is complex.
     """
     if (growth > 0).any():
         if (growth < 0).any():
             return for_later("saddle"), False
         if (growth == 0).any():
             return for_later("unstable"), False
-        return for_later("unstable focus") if turning.any() else for_later("unstable node"), False
+        return for_later("unstable focus") if is_complex.any() else for_later(
+            "unstable node"
+        ), False
     if (growth == 0).any() or not len(growth):
-        circles = len(growth) and turning[growth == 0].all()
+        circles = len(growth) and is_complex[growth == 0].all()
         return for_later("centre") if circles else for_later("non-hyperbolic"), None
-    return for_later("stable focus") if turning.any() else for_later("stable node"), True
+    return for_later("stable focus") if is_complex.any() else for_later("stable node"), True
 
 
 def jacobian_formula(model: Declaration, at: Mapping[str, Any] | None = None) -> Any:

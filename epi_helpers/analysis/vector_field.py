@@ -1,6 +1,7 @@
 """A model's right-hand side f(x) and its Jacobian, as numbers, for many states at once.
 
-Slopes come from a tiny imaginary nudge, which is exact: f(x + iε) = f(x) + iε f'(x).
+Slopes come from complex-step differentiation. A tiny imaginary nudge loses no digits to a
+subtraction, as f(x + iε) = f(x) + iε f'(x).
 """
 
 import math

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..text import squash
-from ..translation import tr
+from ..translation import term, tr
 from .cells import MISSING, is_number, read_numbers
 from .headers import MEASURES, best_labels, is_rate, measure_in, measure_of
 from .layout import BEST_RANK, Layout, not_counts, rank
@@ -163,7 +163,9 @@ class Sheet:
                 used = sum(rows.index.nunique() for rows, _ in parts)
                 self.log.drop(table.index.nunique() - used, tr("of other measures"))
                 for measure, (label, _) in found.items():
-                    text = tr("{measure} from the rows {label!r}", measure=tr(measure), label=label)
+                    text = tr(
+                        "{measure} from the rows {label!r}", measure=term(measure), label=label
+                    )
                     self.used.append(text)
                 return parts
         if measure == "amount":
@@ -191,7 +193,7 @@ class Sheet:
                 if is_rate(layout.headings[column]):
                     raise not_counts(layout.headings[column])
                 text = tr("{measure} from {column!r}")
-                self.used.append(text.format(measure=tr(measure), column=layout.headings[column]))
+                self.used.append(text.format(measure=term(measure), column=layout.headings[column]))
         texts = pd.DataFrame(
             {m: table[column].to_numpy() for m, (column, _) in counts.items()},
             table.index,

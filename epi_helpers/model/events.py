@@ -169,7 +169,7 @@ def _adding_up_to(rate: Expr, rates: list[Expr], model: Declaration) -> tuple[in
 
 
 def _multiple_of(rate: Expr, parts: list[Part], model: Declaration) -> tuple[Part, Expr] | None:
-    """The part of whose whole `rate` is a multiple, and the factor, which holds no state."""
+    """A part and a factor without states, such that `rate` is the factor times `part.whole`."""
     for part in parts:
         factor = _share(rate, part.whole)
         if factor is not None and not set(names(factor)) & set(model.states):

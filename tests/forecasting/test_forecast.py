@@ -174,6 +174,7 @@ def test_a_steady_trend_is_followed_and_damped(rate):
         assert (level(table, 0.05, target) < truth).all()
         assert (level(table, 0.95, target) > truth).all()
         if rate:
+            assert min(last, truth[2]) < level(table, 0.5, target)[2] < max(last, truth[2])
             assert min(last, truth[-1]) < level(table, 0.5, target)[-1] < max(last, truth[-1])
     assert (np.diff(level(table, 0.95) / level(table, 0.05)) > 0).all()
 
@@ -184,6 +185,10 @@ def test_counts_that_are_level_or_falling_are_never_expected_to_rise(rate, today
     data = totals(cases=new, deaths=fatality * new).iloc[::days]
     medians = level(epi.forecast(data, 1e9, 8))
     assert (np.diff(medians) <= 0).all() and medians[0] <= new[-14:-7].sum() + 0.5
+
+
+def test_level_cases_stay_level():
+    assert level(epi.forecast(totals(cases=np.full(141, 2000)), N)) == pytest.approx(14e3, rel=0.1)
 
 
 def test_cases_are_forecast_alike_however_many_die():
