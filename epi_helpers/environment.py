@@ -3,7 +3,7 @@
 import os
 import sys
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -61,6 +61,11 @@ loaded_stand_ins: set[str] = set()
 def tainted() -> bool:
     """Whether anything computed now may rest on a stand-in, and so must say that it does."""
     return simulated() and bool(loaded_stand_ins)
+
+
+#: Names the settings that differ from the paper's. A paper's notebook puts its own check here,
+#: with `Paper.settings`. It is a function so that it also sees a setting that is changed later.
+changed_settings: Callable[[], list[str]] = list
 
 
 def unattended() -> bool:

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .environment import tainted
+from . import environment
 from .translation import for_later, local, term, tr
 
 SIMULATED = for_later("Simulated stand-in data, not real counts")
+OTHER_SETTINGS = for_later("These are not the paper's settings")
 #: The languages in which the names of places and months are understood.
 LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 SPECIAL = re.compile(r"[\\`*{}\[\]<>#|$!~&]|_(?![^\W_])|(?<![^\W_])_|:(?=//)|(?<=www)\.|@")
@@ -87,9 +88,19 @@ def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], digits:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def notices(is_simulated: bool = False) -> list[str]:
+    """What every figure and table must say now, because the prose does not describe it."""
+    found = []
+    if is_simulated or environment.tainted():
+        found.append(tr(SIMULATED))
+    if environment.changed_settings():
+        found.append(tr(OTHER_SETTINGS))
+    return found
+
+
 def labelled(text: str, is_simulated: bool = False) -> str:
-    """`text`, with a notice under it if it may rest on simulated data."""
-    return f"{text}\n\n**{tr(SIMULATED)}.**" if is_simulated or tainted() else text
+    """`text`, with a notice under it if it may rest on simulated data or on other settings."""
+    return "\n\n".join([text, *(f"**{notice}.**" for notice in notices(is_simulated))])
 
 
 def with_warnings(text: str, warnings: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 def own_choice_of_data(monkeypatch):
     """Each test chooses real or simulated data for itself, and leaves no choice behind."""
     monkeypatch.setenv("EPI_DATA", "")
+    monkeypatch.setattr("epi_helpers.environment.changed_settings", list)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import datetime
 import hashlib
 import re
 import tomllib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from .. import environment
 from ..errors import DataError, nearest
 from ..model.declaration import Declaration
 from ..model.values import Given
-from ..text import Described, Markdown, cell, labelled, markdown_table, rounded
+from ..text import OTHER_SETTINGS, Described, Markdown, cell, labelled, markdown_table, rounded
 from .symbols import symbol_table
 
 #: Outputs carry their rows under this type too, for the site's table of all claims.
@@ -98,6 +99,7 @@ class Claim:
     digits: int = 3
     reason: str = ""
     needs_data: bool = False
+    settings: Sequence[str] = ()
 
     @classmethod
     def read(cls, fields: dict[str, Any]) -> "Claim":
@@ -181,6 +183,7 @@ class Paper(Described):
         self.name, self.about = name, facts["paper"]
         self.values: dict[str, Any] = facts.get("values", {})
         self.measures: dict[str, str] = facts.get("measures", {})
+        self._settings: dict[str, Any] = facts.get("settings", {})
         self._errata: list[dict[str, str]] = facts.get("errata", [])
         self._symbols: dict[str, Any] = facts.get("symbols", {})
         try:
@@ -191,20 +194,51 @@ class Paper(Described):
                 f"A claim in {name}.toml has a wrong or missing field: {error}"
             ) from None
 
+    def settings(self, variables: Mapping[str, Any]) -> Markdown:
+        """Say whether the notebook's settings are the paper's: `paper.settings(globals())`.
+
+        variables: the notebook's variables, which hold every name in the table `[settings]`.
+
+        From now on, while a setting differs, figures and tables say so, titles lose their
+        findings, and the claims that rest on it are not checked.
+        """
+        if missing := [name for name in self._settings if name not in variables]:
+            raise DataError(f"Run the cell of settings first: {', '.join(missing)} has no value.")
+
+        def changed() -> list[str]:
+            recorded = self._settings.items()
+            return [name for name, value in recorded if not np.array_equal(variables[name], value)]
+
+        environment.changed_settings = changed
+        if not changed():
+            return Markdown("These are the settings that the prose describes.")
+        rows = [(name, str(variables[name]), str(self._settings[name])) for name in changed()]
+        return Markdown(
+            f"**{OTHER_SETTINGS}.** The prose and the exercises describe the paper's settings, "
+            "so their conclusions may no longer hold. Figures lose the findings in their titles, "
+            "and claims that rest on a changed setting are not checked.\n\n"
+            + markdown_table(["setting", "now", "in the prose"], rows)
+        )
+
     def claims(self, **recomputed: Any) -> Records:
         """Each printed result beside its recomputed value, given by the claim's name.
 
-        Raises if a claim is left out, or if its verdict is not the one on record.
+        Raises if a claim is left out, or if its verdict is not the one on record for the paper's
+        settings.
         """
         for key in recomputed.keys() - self._claims.keys():
             raise DataError(f"{key!r} is not a claim of this paper. {nearest(key, self._claims)}")
         if missing := [key for key in self._claims if key not in recomputed]:
             raise DataError(f"These claims were not recomputed: {', '.join(missing)}.")
         rows, changed = [], []
+        other_settings = environment.changed_settings()
         for key, claim in self._claims.items():
             row = [claim.section, claim.what, claim.as_printed()]
             if claim.needs_data and environment.simulated():
                 rows.append([*row, "–", "not checked: needs the real data"])
+                continue
+            if affecting := [name for name in claim.settings if name in other_settings]:
+                rows.append([*row, "–", f"not checked: it rests on {', '.join(affecting)}"])
                 continue
             value = recomputed[key]
             verdict = claim.judge(value)

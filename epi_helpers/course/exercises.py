@@ -11,7 +11,7 @@ from ..errors import DataError, ModelError, nearest
 from ..fitting.result import Fit
 from ..model.expression import Expr, names
 from ..model.parser import parse
-from ..text import Markdown, literal
+from ..text import Markdown, labelled, literal
 from .claims import agrees, read_course_file
 
 
@@ -39,7 +39,7 @@ def exercise(name: str, answer: Any) -> Markdown:
         hints = [literal(error)]
     except (TypeError, ValueError):
         hints = [f"The check cannot use this {type(answer).__name__}. {spec['hint']}"]
-    return Markdown(f"**Not yet.** Hint: {(hints or [spec['hint']])[0]}")
+    return Markdown(labelled(f"**Not yet.** Hint: {(hints or [spec['hint']])[0]}"))
 
 
 def _correct(spec: dict[str, Any], score: str = "") -> Markdown:
@@ -64,8 +64,13 @@ def _same_formula(answer: Any, formula: str, right: Expr) -> bool:
         raise TypeError
     given = answer if isinstance(answer, sp.Expr) else to_sympy(parse(answer))
     wanted, known = to_sympy(parse(formula)), sorted({*names(right, parse(formula))})
+    spellings = {name.replace("_", ""): name for name in known}  # R_0 is as good as R0
     for symbol in given.free_symbols:
-        if symbol.name not in known:
+        if name := spellings.get(symbol.name.replace("_", "")):
+            given = given.subs(symbol, sp.Symbol(name))
+        elif symbol.name == "e":
+            given = given.subs(symbol, sp.E)
+        else:
             raise ModelError(
                 f"Write the answer in terms of {', '.join(names(right))}, not {symbol}."
             )

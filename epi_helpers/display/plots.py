@@ -2,16 +2,18 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from numbers import Real
+from string import ascii_uppercase
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .. import environment
 from ..dates import as_date
-from ..environment import tainted
 from ..errors import DataError, nearest
-from ..text import SIMULATED
+from ..text import notices
 from ..translation import local, term, tr
 from .colours import GREY, RED, colour, palette
 
@@ -19,6 +21,8 @@ Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
 #: Of a figure and of its title, in inches.
 WIDTH, TITLE_HEIGHT = 8.6, 0.4
 LETTERS_PER_INCH = 9.6
+#: The room that the letter of a measure needs, as a share of the figure's width.
+MARK_WIDTH = 0.017
 #: The mark of data that a model has not seen.
 HOLLOW: dict[str, Any] = {"ms": 4.5, "mfc": "white", "mew": 1, "color": "#222222"}
 
@@ -71,11 +75,18 @@ def from_seaborn(grid: Any, title: str, *, simulated: bool = False) -> Any:
 
 
 def _entitle(canvas: Any, title: str, simulated: bool) -> None:
+    if changed := environment.changed_settings():
+        # A title states a finding, which may no longer be true.
+        title = tr("Rerun with another {names}: read this figure afresh", names=", ".join(changed))
+    set_title(canvas, title)
+    _stamp(canvas, simulated)
+
+
+def set_title(canvas: Any, title: str) -> None:
+    """Put a title over the whole figure, and in its text form."""
     canvas.set_label(title)
     heading = textwrap.fill(title, int(canvas.get_figwidth() * LETTERS_PER_INCH))
     canvas.suptitle(heading, x=0.01, ha="left", size=11.5, weight="bold", parse_math=False)
-    if simulated or tainted():
-        _stamp(canvas)
 
 
 def panel(title: str, ax: Any = None, pad: float = 6, **options: Any) -> Any:
@@ -84,12 +95,12 @@ def panel(title: str, ax: Any = None, pad: float = 6, **options: Any) -> Any:
         return figure(title, **options)[1]
     ax.set_title(title, pad=pad)
     if options.get("simulated"):
-        _stamp(ax.get_figure())
+        _stamp(ax.get_figure(), simulated=True)
     return ax
 
 
-def _stamp(canvas: Any) -> None:
-    notice = tr(SIMULATED)
+def _stamp(canvas: Any, simulated: bool) -> None:
+    notice = ". ".join(notices(simulated))
     if notice not in canvas.get_label():
         canvas.supxlabel(notice, x=0.99, ha="right", color=RED, size=10, weight="bold")
         canvas.set_label(f"{canvas.get_label()} ({notice})")
@@ -129,26 +140,33 @@ def style_axes(ax: Any, index: pd.Index, ylabel: str, log: bool = False) -> None
 
 
 def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
-    """Numbered lines on the dates of the measures, with their key under the figure."""
+    """Lettered lines on the dates of the measures, with their key under the figure.
+
+    The letters follow the order in time, so a measure has the same one in every figure.
+    """
     from matplotlib.dates import date2num
 
+    marks: list[tuple[Any, str]] = []
+    for when, label in (measures or {}).items():
+        if isinstance(when, Real):
+            marks.append((when, label))
+        else:
+            date = as_date(when)
+            marks.append((date2num(date), f"{date.day} {local(date, '%b')}: {label}"))
+
     low, high = ax.get_xlim()
+    least_gap = MARK_WIDTH * (high - low) * ax.get_subplotspec().get_gridspec().ncols
     key: list[str] = []
     previous, raised = -np.inf, False
-    for when, label in (measures or {}).items():
-        date = None if isinstance(when, Real) else as_date(when)
-        x = when if date is None else date2num(date)
+    for letter, (x, label) in zip(cycle(ascii_uppercase), sorted(marks)):
         if not low <= x <= high:
             continue
-        day = "" if date is None else f"{date.day} {local(date, '%b')}: "
-        key.append(f"{len(key) + 1}  {day}{label}")
+        key.append(f"({letter}) {label}")
         ax.axvline(x, color=GREY, linewidth=0.8, linestyle=":", zorder=1)
-        crowded = (x - previous) / (high - low) < 0.017 * ax.get_subplotspec().get_gridspec().ncols
-        previous, raised = x, crowded and not raised
+        raised = x - previous < least_gap and not raised  # crowded letters take turns in two rows
+        previous = x
         place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        ax.annotate(
-            len(key), (x, 1), (0, -9 * raised), ha="center", size=8, color="#444444", **place
-        )
+        ax.annotate(letter, (x, 1), (0, -9 * raised), ha="center", size=8, color="#444444", **place)
     canvas = ax.get_figure()
     if key and not canvas.legends:
         from matplotlib.lines import Line2D
@@ -156,9 +174,9 @@ def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
         blanks = [Line2D([], [], linestyle="")] * len(key)
         columns = 3 if max(map(len, key)) < 42 else 2
         style: dict[str, Any] = {"handlelength": 0, "handletextpad": 0, "fontsize": 8.5}
-        if tr(SIMULATED) in canvas.get_label():  # the stamp has the place under the figure
+        if stamp := canvas.get_supxlabel():  # it has the place under the figure
             canvas.supxlabel("")
-            style["title"] = tr(SIMULATED)
+            style["title"] = stamp
         canvas.legend(blanks, key, loc="outside lower left", ncols=columns, **style)
 
 
@@ -195,7 +213,7 @@ def plot(
 
     `lines` are solid, `dashed` are dashed, and `points` are for data. The same label has the same
     colour in all three, and a compartment has its own. `level` adds a horizontal line, `measures`
-    numbered dates. With `ax`, from `epi.figure`, the title goes on that panel.
+    lettered dates. With `ax`, from `epi.figure`, the title goes on that panel.
 
     bands: by label, tables with a centre in their first column, and `low` and `high`.
     held_out: data that the model has not seen, as hollow points.

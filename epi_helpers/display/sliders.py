@@ -12,8 +12,9 @@ from ..model.declaration import Declaration
 from ..model.labels import check_ranges, map_values, single_values
 from ..model.values import Given, parse_output
 from ..solve.runs import output_times, summed_outputs, time_index
+from ..text import rounded
 from ..translation import tr
-from .plots import Curves, plot
+from .plots import Curves, plot, set_title
 
 
 class Sliders:
@@ -25,6 +26,9 @@ class Sliders:
     def move(self, changes: Mapping[str, float]) -> bytes:
         """Set some values, and give the new figure as PNG."""
         self.values.update(changes)
+        # The first title may quote a value or a finding that no longer holds.
+        now = [f"{label} = {rounded(value)}" for label, value in self.values.items()]
+        set_title(self.figure, "; ".join(now))
         ax = self.figure.axes[0]
         for line, curve in zip(ax.lines, self._curves(self.values).values(), strict=False):
             line.set_ydata(curve)

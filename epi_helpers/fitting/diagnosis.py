@@ -107,8 +107,8 @@ def warnings_for(
     if len(ends) > 1 and agreeing <= len(ends) / 2:
         found.append(
             tr(
-                "The starts disagree: half or more ended at a worse fit, so a better one may "
-                "exist. Try more starts or better guesses."
+                "The starts disagree: half or more of the initial guesses led to a worse fit, so "
+                "a better one may exist. Try more `starts` or better guesses."
             )
         )
     if not best.converged:
@@ -154,18 +154,18 @@ def failures(problem: Problem, best: Optimum) -> list[str]:
 def _residual_warnings(problem: Problem, best: Optimum) -> list[str]:
     found = []
     gaps = problem.loss.residuals(problem.y, best.mean, best.noise)
-    streaky = [
+    autocorrelated = [
         literal(term(series.name))
         for series, part in zip(problem.series, problem.parts, strict=True)
         if (gaps[part][1:] @ gaps[part][:-1])
         > max(0.3, 3 / np.sqrt(len(series.values))) * (gaps[part] @ gaps[part])
     ]
-    if streaky:
+    if autocorrelated:
         found.append(
             tr(
-                "The residuals of {names} run in streaks. The intervals assume independent "
-                "errors, so they are too narrow.",
-                names=_listed(streaky),
+                "The residuals of {names} are autocorrelated: they run in streaks of one sign. "
+                "The intervals assume independent errors, so they are too narrow.",
+                names=_listed(autocorrelated),
             )
         )
     if problem.loss_name == "poisson" and np.mean(gaps**2) > 2:

@@ -114,3 +114,11 @@ def test_an_open_fit_must_beat_the_baseline_on_weeks_it_has_not_seen(real_data, 
 
     assert "Correct" in judged(epi.free(0.02)) and "Think." in judged(0)
     assert "at the latest" in judged(epi.free(0.02), "2020-05-04")
+
+
+@pytest.mark.parametrize("answer", ["1 - ln(R0) + exp(r)", "1 - log(R_0) + e**r"])
+def test_a_formula_may_use_the_usual_spellings(course, answer):
+    (course / "data/exercises").mkdir()
+    spec = '[r]\nformula = "1 - log(R0) + exp(r)"\nhint = "Think."'
+    (course / "data/exercises/mine.toml").write_text(spec)
+    assert "Correct" in repr(epi.exercise("mine.r", answer))

@@ -99,3 +99,20 @@ def test_a_seaborn_grid_becomes_a_figure_that_nbval_can_read():
     assert panel.x1 < key.x0
     with pytest.raises(epi.DataError, match="relplot"):
         epi.from_seaborn(figure, "No grid")
+
+
+def test_a_moved_slider_replaces_the_title():
+    shown = epi.sliders(SIR, PARAMS, INITIAL, 100, {"beta": (0.1, 1)}, title="A quarter fall ill")
+    shown.move({"beta": 0.34})
+    assert shown.figure.get_suptitle() == "beta = 0.340"
+
+
+def test_a_measure_has_the_same_letter_in_every_figure():
+    measures = {"2020-05-04": "Reopening", "2020-03-09": "Lockdown"}
+    run = SIR.simulate(PARAMS, INITIAL, 100, start="2020-03-01")["I"]
+
+    def key(curve):
+        return [text.get_text() for text in epi.plot(curve, measures=measures).legends[0].texts]
+
+    assert key(run) == ["(A) 9 Mar: Lockdown", "(B) 4 May: Reopening"]
+    assert key(run["2020-04-01":]) == ["(B) 4 May: Reopening"]
