@@ -33,7 +33,10 @@ def extras_for(arguments: "list[str]") -> "list[str]":
     extras = ["pdf"] if command == "export" else []
     notebooks = [*ROOT.glob("notebooks/*.ipynb"), *(Path(w) for w in rest if w.endswith(".ipynb"))]
     calls_it = any(path.is_file() and b"_sbml(" in path.read_bytes() for path in notebooks)
-    return [*extras, "sbml"] if command == "lab" or calls_it else extras
+    starts_from_it = command == "new" and any(w.lower().endswith((".xml", ".sbml")) for w in rest)
+    if command in ("lab", "check") or calls_it or starts_from_it:
+        extras.append("sbml")
+    return extras
 
 
 def fingerprint() -> str:

@@ -8,6 +8,7 @@ dependencies:
   - emcee>=3.1.6
   - filelock>=3.13
   - ipywidgets>=8.1
+  - jinja2>=3.1
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - nbclient>=0.10

@@ -1,6 +1,7 @@
 """The toolbox of a course in epidemic modelling. docs/interface.md is the tour."""
 
 from .api import Model
+from .course.any_model import if_applicable, parameter_table, sensitivity_of
 from .course.claims import Interval, paper
 from .course.exercises import exercise
 from .data.faults import anomalies, mend
@@ -9,6 +10,7 @@ from .data.outbreak import outbreak
 from .data.reader import read_counts
 from .display.chance_plots import plot_stochastic
 from .display.colours import colour
+from .display.fit_plots import plot_fits
 from .display.forecast_plots import plot_forecast
 from .display.plots import figure, from_seaborn, panels, plot, plot_counts
 from .display.sliders import sliders
@@ -53,6 +55,7 @@ __all__ = [
     "forecast",
     "free",
     "from_seaborn",
+    "if_applicable",
     "language",
     "linear",
     "literal",
@@ -62,9 +65,11 @@ __all__ = [
     "outbreak",
     "panels",
     "paper",
+    "parameter_table",
     "places",
     "plot",
     "plot_counts",
+    "plot_fits",
     "plot_forecast",
     "plot_stochastic",
     "pulses",
@@ -73,6 +78,7 @@ __all__ = [
     "rational",
     "read_counts",
     "read_sbml",
+    "sensitivity_of",
     "sliders",
     "sobol",
     "steps",

@@ -193,8 +193,14 @@ class Model(Declaration):
 
         return Units(self, given or {})
 
-    def nondimensionalize(self, time: str | float, size: str | None = None) -> "ScaledModel":
-        """The model with time measured in `time` ("1/gamma") and people in `size` ("N")."""
+    def nondimensionalize(
+        self, time: str | float | None = None, size: str | None = None
+    ) -> "ScaledModel":
+        """The model with time measured in `time` ("1/gamma") and people in `size` ("N").
+
+        Without `time`, the last rate or period among the parameters sets it, and the last
+        parameter in people sets the size. The result shows which were taken.
+        """
         from .analysis.scaling import Scaling
 
         return ScaledModel(Scaling(self, time, size))

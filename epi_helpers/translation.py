@@ -22,7 +22,8 @@ TERMS = frozenset(
     median, model, residual, flat, trend, held out, target, horizon, quantile, forecaster, place,
     relative WIS, pooled, in 50%, in 90%, bias, on logs, fit, unknowns, days in an interval, daily,
     weekly, cumulative, level, units, leak, negative, no-disease-free-state, none, symbol, meaning,
-    in the paper, unit, source, counts""".replace("\n    ", " ").split(", ")
+    in the paper, unit, source, counts, proposed, plain, fitted weeks, held-out weeks,
+    population, first day, last day""".replace("\n    ", " ").split(", ")
 )
 SWAP_MARKS = str.maketrans(",.", ".,")
 _chosen = "en"

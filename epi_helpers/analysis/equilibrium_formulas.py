@@ -81,7 +81,9 @@ def _by_elimination(model: Declaration) -> Equilibria:
         if defined and all(map(vanishes, left)) and state not in found:
             found.append(state)
     if not found:
-        raise NoClosedFormError("No formula was found. Give numbers: equilibria(params, initial).")
+        raise NoClosedFormError(
+            for_later("No formula was found. Give numbers: equilibria(params, initial).")
+        )
     note = tr("Others may have no formula. For those, and for stability: `equilibria(params)`.")
     return Equilibria([Equilibrium(None, state, None) for state in found], [note])
 

@@ -7,6 +7,7 @@ import sympy as sp
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
 from ..model.expression import Expr, total
+from ..translation import for_later
 from .disease_free import NoClosedFormError, disease_free
 from .flows import vanishes
 from .next_generation import NEVER_LEAVE, NextGeneration, refuse_fixed_stays, refuse_seasons
@@ -24,7 +25,9 @@ def _gains(flows: list[Flow], key: str) -> Expr:
 def r0_formula(model: Declaration) -> NextGeneration:
     """R0 as a SymPy expression: where possible, a sum with one term for each infectious route."""
     if model.patches:
-        raise NoClosedFormError("With patches, R0 has no formula. Give values: r0(params).")
+        raise NoClosedFormError(
+            for_later("With patches, R0 has no formula. Give values: r0(params).")
+        )
     structure = structure_of(model)
     refuse_seasons(model)
     refuse_fixed_stays(model, structure)
@@ -77,7 +80,9 @@ def _days_spent(moves: Any, entry: int) -> list[Any]:
     days = sp.zeros(moves.rows, 1)
     for block in moves.strongly_connected_components():  # upstream compartments come first
         if len(block) > 4:
-            raise NoClosedFormError("The formula for R0 is too long. Give values: r0(params).")
+            raise NoClosedFormError(
+                for_later("The formula for R0 is too long. Give values: r0(params).")
+            )
         arriving = sp.Matrix([int(i == entry) - (moves[i, :] * days)[0] for i in block])
         square = moves[block, block]
         if vanishes(determinant := tidy(square.det("berkowitz"))):
@@ -99,4 +104,6 @@ def _largest_eigenvalue(block: Any) -> Any:
         return (a + d) / 2 + sp.sqrt((a - d) ** 2 / 4 + b * c)
     if sum(entry != 0 for entry in block) == size:  # one cycle through several hosts
         return sp.root(sp.Mul(*(entry for entry in block if entry != 0)), size)
-    raise NoClosedFormError("R0 is a root of a cubic or worse here. Give values: r0(params).")
+    raise NoClosedFormError(
+        for_later("R0 is a root of a cubic or worse here. Give values: r0(params).")
+    )

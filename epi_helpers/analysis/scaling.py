@@ -31,7 +31,7 @@ from ..model.notation import plain
 from ..model.parser import parse
 from ..model.schedules import Combined, Pulses, Rational, Schedule, is_pulse
 from ..model.values import Given, Values, resolve
-from ..translation import speaking, tr
+from ..translation import for_later, speaking, tr
 from .pools import pools
 from .structure import structure_of
 from .symbolic import from_sympy, to_sympy
@@ -41,9 +41,11 @@ from .units import Unit, UnitSolver, describe, unit_text
 class Scaling:
     """The link between a model and its dimensionless form."""
 
-    def __init__(self, model: Declaration, time: str | float, size: str | float | None) -> None:
+    def __init__(self, model: Declaration, time: str | float | None, size: str | None) -> None:
         if model.discrete:
-            raise ModelError("A model in discrete time has a fixed step, so time cannot be scaled.")
+            raise ModelError(
+                for_later("A model in discrete time has a fixed step, so time cannot be scaled.")
+            )
         self.model = model
         self.units = UnitSolver(model, model.units, lenient=False)
         if self.units.conflicts:
@@ -55,11 +57,15 @@ class Scaling:
             )
         if any(self.units.unit(key) for key in model.matrices):
             raise ModelError("A matrix with a unit cannot be scaled. Write it as rate * (C @ x).")
-        self.time = self._scale("time", time, "day")
         in_people = any("people" in self.units.unit(key) for key in model.states)
-        if size is None:
-            size = "N" if in_people and "N" in model.parameters else 1
-        self.size = self._scale("size", size, "people")
+        if time is None:
+            time = self._last_in({"day": -1}, {"day": 1}) or 1
+            if in_people:
+                size = size or self._last_in({"people": 1}) or "N_0"
+        self.time = self._scale("time", time, "day")
+        if size is None and in_people and "N" in model.parameters:
+            size = "N"
+        self.size = self._scale("size", 1 if size is None else size, "people")
         #: Each parameter of the scaled model, in terms of the original ones.
         self.groups: dict[str, Any] = {}
         self.renamed: dict[str, Expr] = {}
@@ -68,6 +74,11 @@ class Scaling:
             new = key if group == sp.Symbol(key) else f"{key}_star"
             self.renamed[key] = ONE if group == 1 else name(new)
             self.groups |= {} if group == 1 else {new: group}
+
+    def _last_in(self, *units: dict[str, int]) -> str | None:
+        """The last parameter that has one of these units."""
+        found = [key for key in self.model.parameters if self.units.unit(key) in units]
+        return found[-1] if found else None
 
     def _scale(self, argument: str, text: str | float, base: str) -> Any:
         expr = self.model.written_out(parse(text))

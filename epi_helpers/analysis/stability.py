@@ -52,8 +52,10 @@ def jacobian_formula(model: Declaration, at: Mapping[str, Any] | None = None) ->
     """In discrete time, of tomorrow's state. `at` has values for compartments or parameters."""
     if model.patches or model.delays:
         raise ModelError(
-            "With patches or a delay, the Jacobian is no formula of the compartments. "
-            "Each of equilibria(params) has its own, in numbers."
+            for_later(
+                "With patches or a delay, the Jacobian is no formula of the compartments. "
+                "Each of equilibria(params) has its own, in numbers."
+            )
         )
     rates = sp.Matrix([to_sympy(model.rates[key]) for key in model.compartments])
     matrix = rates.jacobian([sp.Symbol(key) for key in model.compartments])

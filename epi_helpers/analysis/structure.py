@@ -10,6 +10,7 @@ from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
 from ..model.events import is_travel
 from ..model.expression import COMPARISONS, MIXING, NUMPY, Expr, evaluate, names, number, walk
+from ..translation import for_later
 
 _FOUND: WeakKeyDictionary[Declaration, "Structure"] = WeakKeyDictionary()
 GENERIC = NUMPY | dict.fromkeys(COMPARISONS, lambda *_: 0.5) | dict.fromkeys(MIXING, lambda _, x: x)
@@ -76,7 +77,9 @@ def structure_of(model: Declaration, contagious: bool = True) -> Structure:
         _FOUND[model] = _sort_flows(model)
     structure = _FOUND[model]
     if contagious and not structure.infected:
-        raise ModelError("Say which compartments carry the infection: infected=['E', 'I'].")
+        raise ModelError(
+            for_later("Say which compartments carry the infection: infected=['E', 'I'].")
+        )
     if contagious and not structure.infections:
         raise ModelError(
             f"In {model.name}, no flow into {', '.join(structure.infected)} from the uninfected "

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
@@ -138,19 +139,36 @@ def export(args: Namespace) -> int:
 
 
 def new(args: Namespace) -> int:
-    from . import hand_in, running
+    from . import running
+    from .hand_in.new import Disease, Plan, new_notebook
 
     if not args.data:
         running.choose_data()
     options = _reader_options(args)
-    disease = hand_in.Disease(args.disease, args.latent, args.infectious)
-    path, remarks = hand_in.new_notebook(
-        args.place, args.data or [], args.population, args.output, options, disease
-    )
-    for remark in remarks:
+    disease = Disease(args.disease, args.latent, args.infectious)
+    plan = Plan(args.lang, args.model, end=args.end)
+    with warnings.catch_warnings(record=True) as raised:
+        path, remarks = new_notebook(
+            args.place, args.data or [], args.population, args.output, options, disease, plan
+        )
+    for remark in dict.fromkeys([*(str(warning.message) for warning in raised), *remarks]):
         print(remark, file=sys.stderr)
     print(f"Wrote {path}. Open it in JupyterLab, or export it with --to pdf.")
     return 0
+
+
+def check(args: Namespace) -> int:
+    from . import running
+    from .hand_in import marking
+
+    if args.csv and args.csv.exists():
+        raise DataError(f"{args.csv} exists already and was left alone. Choose another name.")
+    running.choose_data()
+    rows = marking.check_all(args.folder, args.timeout, args.jobs)
+    print(marking.as_text(rows))
+    if args.csv:
+        marking.write_csv(rows, args.csv)
+    return int(any(row["result"] != "ran" for row in rows))
 
 
 def init(args: Namespace) -> int:

@@ -44,7 +44,7 @@ def _days(text: str) -> float:
     return days
 
 
-def _reader_options(parser: argparse.ArgumentParser) -> None:
+def _reader_options(parser: argparse.ArgumentParser, start: str) -> None:
     add = parser.add_argument_group("where the file is ambiguous").add_argument
     pairs: dict[str, Any] = {"type": _pair, "action": "append"}
     add("--counts", choices=CHOICES["counts"], help="what the counts are")
@@ -57,7 +57,7 @@ def _reader_options(parser: argparse.ArgumentParser) -> None:
     add("--where", metavar="HEADING=VALUE", help="keep only these rows", **pairs)
     add("--without", metavar="HEADING=VALUE", help="leave these rows out", **pairs)
     add("--add", action="append", metavar="HEADING", help="add up this column's groups")
-    add("--start", metavar="DATE", help="when numbered days or weeks begin, or the first year")
+    add("--start", metavar="DATE", help=start)
     add("--weeks", choices=CHOICES["weeks"], help="weeks end on Sunday, or on Saturday")
     add("--absent", choices=CHOICES["absent"], help="the total of a region without a row")
 
@@ -79,17 +79,28 @@ def parser() -> argparse.ArgumentParser:
     data = command("data", "print a file of counts as clean CSV")
     data.add_argument("files", nargs="+", type=Path, metavar="FILE")
     data.add_argument("--place", metavar="NAME", help="the country or region wanted")
-    _reader_options(data)
+    _reader_options(data, "when numbered days or weeks begin, or the first year")
 
     new = command("new", "write a hand-in notebook for a place")
     new.add_argument("place", metavar="PLACE")
+    new.add_argument("--lang", choices=["en", "pt"], default="en", help="English or Portuguese")
+    new.add_argument("--model", metavar="NAME", help="a paper's, such as germany; or an SBML file")
+    new.add_argument("--end", metavar="DATE", help="the last day to fit; see also --start")
     new.add_argument("--data", type=Path, action="append", metavar="FILE", help="your own counts")
     new.add_argument("--population", type=_positive, metavar="N")
     new.add_argument("--disease", metavar="NAME", help="with --data: what the file is about")
     new.add_argument("--latent", type=_days, metavar="DAYS", help="from infected to infectious")
     new.add_argument("--infectious", type=_days, metavar="DAYS", help="how long one is infectious")
     new.add_argument("-o", "--output", type=Path, metavar="NOTEBOOK")
-    _reader_options(new)
+    _reader_options(new, "the first day to fit; or, if the file has no full dates, its first")
+
+    check = command("check", "rerun every hand-in beneath a folder. This runs their code.")
+    check.add_argument("folder", type=Path, metavar="FOLDER")
+    check.add_argument("--csv", "-o", type=Path, metavar="FILE", help="write the table there too")
+    check.add_argument(
+        "--timeout", type=_positive, default=300, metavar="SECONDS", help="for each; 300 by default"
+    )
+    check.add_argument("--jobs", type=_positive, help="how many notebooks to run at once")
 
     export = command("export", "rerun a notebook and write it as an article")
     export.add_argument("notebook", metavar="NOTEBOOK")

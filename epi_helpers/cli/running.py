@@ -87,7 +87,9 @@ class Run:
         tick: Callable[[], Any],
         variables: dict[str, str],
         first: str,
+        seconds: float | None,
     ) -> None:
+        self.seconds, self.timed_out = seconds, False
         self.first_lines = [KERNEL_START, first] if first else [KERNEL_START]
         self.path, self.notebook, self.tick, self.cell = path, notebook, tick, 0
         self.variables = os.environ | KERNEL_SETTINGS | variables
@@ -116,6 +118,8 @@ class Run:
             on_cell_start=self._starting,
             on_cell_executed=lambda **_: self.tick(),
         )
+        limit = threading.Timer(self.seconds or threading.TIMEOUT_MAX, self._time_out)
+        limit.start()
         try:
             # Windows' default loop lacks what pyzmq needs, and pyzmq would warn about it.
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
@@ -134,6 +138,10 @@ class Run:
             failure = self._failure(f"{cause.ename}: {cause.evalue}")
         except RuntimeError as error:
             failure = self._failure(f"The kernel died ({error}).")
+        finally:
+            limit.cancel()
+        if failure and self.timed_out:
+            failure = self._failure(f"It passed the time limit of {self.seconds:g} s.")
         self.notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
         if not self.stopped.is_set():
             say(failure or f"{self.path.name}: ran in {time.perf_counter() - began:.0f} s")
@@ -149,6 +157,10 @@ class Run:
         )
         return f"{self.path.name} FAILED in code cell {number}{under}:\n{lines}{cause}"
 
+    def _time_out(self) -> None:
+        self.timed_out = True
+        self.stop()
+
     def stop(self) -> None:
         self.stopped.set()
         provisioner: Any = self.manager.provisioner
@@ -161,15 +173,20 @@ def run_all(
     notebooks: Sequence[tuple[Path, Notebook]],
     jobs: int | None = None,
     first: str = "",
+    *,
+    seconds: float | None = None,
     **variables: str,
 ) -> list[Outcome]:
     """Run notebooks side by side, each after the line of code `first`, with any more `variables`.
 
-    On Ctrl-C, every kernel is ended before this returns.
+    Each is stopped after `seconds`, if given. On Ctrl-C, every kernel is ended before this returns.
     """
     sizes = [sum(cell.cell_type == "code" for cell in notebook.cells) for _, notebook in notebooks]
     with tqdm(total=sum(sizes), unit="cell", leave=False, disable=None) as bar:
-        runs = [Run(path, notebook, bar.update, variables, first) for path, notebook in notebooks]
+        runs = [
+            Run(path, notebook, bar.update, variables, first, seconds)
+            for path, notebook in notebooks
+        ]
         with ThreadPoolExecutor(jobs or min(os.cpu_count() or 1, 4)) as pool:
             try:
                 longest_first = sorted(runs, key=lambda run: -sizes[runs.index(run)])

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cautions import warn
 from ..dates import as_date
 from ..errors import DataError
+from ..translation import tr
 from .faults import mend, require_dated
 
 #: A week with fewer cases than QUIET is quiet, and LULL such weeks in a row end an outbreak.
@@ -20,7 +22,9 @@ MAX_GAP_DAYS, LEAST_READINGS = 14, 8
 WEEK = pd.Timedelta(weeks=1)
 
 
-def outbreak(data: pd.DataFrame, weeks: int = 26, start: Any = None) -> pd.DataFrame:
+def outbreak(
+    data: pd.DataFrame, weeks: int = 26, start: Any = None, end: Any = None
+) -> pd.DataFrame:
     """The rows of the first large outbreak, for at most `weeks` weeks. Nothing in them is mended.
 
     An outbreak begins with two weeks running of 20 cases or more, and ends after three weeks
@@ -28,12 +32,18 @@ def outbreak(data: pd.DataFrame, weeks: int = 26, start: Any = None) -> pd.DataF
     most cases is taken. Under 200 cases or 3 weeks, a DataError says that there is too little.
 
     start: take the `weeks` weeks from this date instead, quiet or not.
+    end: take nothing after this date. With `start`, all the weeks between the two are taken.
 
     Data with the level `active` and no `cases` are taken from their first count above 0.
     """
     if not isinstance(weeks, Integral) or weeks < LEAST_WEEKS:
         raise DataError(f"weeks must be a whole number, {LEAST_WEEKS} or more, not {weeks!r}.")
     require_dated(data)
+    _check_within(data, start, end)
+    if end is not None:
+        data = data[data.index <= as_date(end, DataError)]
+    if start is not None and end is not None:
+        weeks = (as_date(end) - as_date(start)) // WEEK + 1
     if "active" in data and "cases" not in data:
         return _of_level(data, weeks, start)
     totals = _totals(data, start)
@@ -62,6 +72,29 @@ def outbreak(data: pd.DataFrame, weeks: int = 26, start: Any = None) -> pd.DataF
     )
     begin, end = next(large, max(sizes, key=sizes.__getitem__))
     return data.loc[begin:end].copy()
+
+
+def _check_within(data: pd.DataFrame, start: Any, end: Any) -> None:
+    """Refuse dates that leave nothing, and warn of those that lie beyond the data."""
+    first, last = data.index.min(), data.index.max()
+    begins = first if start is None else as_date(start, DataError)
+    ends = last if end is None else as_date(end, DataError)
+    if begins > last or ends < first:
+        raise DataError(
+            f"The data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have nothing "
+            + ("after that start." if begins > last else "before that end.")
+        )
+    if begins > ends:
+        raise DataError(f"The start, {begins:%Y-%m-%d}, is after the end, {ends:%Y-%m-%d}.")
+    if begins < first or ends > last:
+        warn(
+            tr(
+                "The dates reach beyond the data, which run from {first:%Y-%m-%d} to "
+                "{last:%Y-%m-%d}. Only the days within them are taken.",
+                first=first,
+                last=last,
+            )
+        )
 
 
 def _of_level(data: pd.DataFrame, weeks: int, start: Any) -> pd.DataFrame:

@@ -13,7 +13,16 @@ from ..fitting.result import Fit
 from ..fitting.validation import Validation
 from ..translation import term, tr
 from .colours import BLUE, GREY, RED, colour
-from .plots import HOLLOW, WIDTH, figure, from_seaborn, mark_measures, short_number, style_axes
+from .plots import (
+    HOLLOW,
+    WIDTH,
+    figure,
+    from_seaborn,
+    mark_measures,
+    plot,
+    short_number,
+    style_axes,
+)
 
 #: More series than this, as with patches, are too many to draw side by side.
 MAX_PANELS = 4
@@ -160,4 +169,31 @@ def plot_validation(check: Validation, title: str | None, log: bool = False) -> 
         style_axes(ax, weeks.index, _axis_label(one), log)
     key = axes[0, 0].get_legend_handles_labels()
     axes[0, -1].legend(*key, loc="center left", bbox_to_anchor=(1, 0.5))
+    return canvas
+
+
+def plot_fits(
+    fits: Mapping[str, Fit], title: str, held_out: Mapping[str, Validation] | None = None
+) -> Any:
+    """Several fits side by side, with a panel for each series that any of them observes.
+
+    fits: the results of `epi.fit`, by label.
+    title: the finding that it shows.
+    held_out: by the same labels, the results of `fit.validate`, to carry each curve on.
+    """
+    panels: dict[str, dict[str, Any]] = {}
+    for label, fit in fits.items():
+        for series in fit.problem.series[:MAX_PANELS]:
+            weeks = fit.residuals[series.name]
+            empty = {"lines": {}, "points": weeks["data"].rename(tr("reported"))}
+            part = panels.setdefault(_axis_label(series), empty)
+            part["lines"][label] = weeks["model"]
+            if held_out and label in held_out:
+                later = held_out[label].weeks[series.name].query("`held out`")
+                part["lines"][label] = pd.concat([weeks["model"], later["model"]])
+                part["held_out"] = later["data"].rename("held out")
+    simulated = any(fit.simulated for fit in fits.values())
+    canvas, axes = figure(title, 1, len(panels), squeeze=False, simulated=simulated)
+    for ax, (ylabel, part) in zip(axes[0], panels.items(), strict=True):
+        plot(**part, ylabel=ylabel, ax=ax)
     return canvas

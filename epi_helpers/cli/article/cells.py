@@ -6,11 +6,14 @@ from typing import Any
 
 import yaml
 
+from ...course.any_model import NOT_APPLICABLE
 from ...text import cell as inert
 from ...text import with_warnings
+from ...translation import tr
 from ..running import Notebook
 from .front_matter import FrontMatter, is_true, listed
 from .kernel import FIGURE
+from .prompts import unanswered, without_boxes
 
 #: A piece has a `kind` and its `text`. A figure has a `source`, `caption`, `label` and `width`.
 Piece = dict[str, Any]
@@ -41,6 +44,7 @@ def data_uri(bundle: dict[str, Any]) -> str | None:
 def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str, Any]]:
     """For each cell: its `name` for messages, its `pieces`, and the `problems` found so far."""
     prose = "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    prompts = unanswered(notebook)
     found, heading = [], ""
     for number, cell in enumerate(notebook.cells, 1):
         source = front.rest if front.present and number == 1 else cell.source
@@ -49,10 +53,13 @@ def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str
         if cell.cell_type == "code":
             entry = _code_cell(cell, front.execute, code)
         elif cell.cell_type == "markdown":
-            entry = _markdown_cell(source, prose)
+            entry = _markdown_cell(without_boxes(source), prose)
             headings = HEADING.findall(source)
         elif source.strip():
             entry["pieces"] = [{"kind": "printed", "text": source}]
+        entry["problems"] += [
+            f"unanswered prompt: {topic}." for at, topic in prompts if at == number
+        ]
         if headings and HEADING.match(source.lstrip()):
             heading = headings[0]
         entry["name"] = f"cell {number}, under '{heading}'" if heading else f"cell {number}"
@@ -93,6 +100,9 @@ def _code_cell(cell: Any, defaults: dict[str, Any], code: bool) -> dict[str, Any
     for output in cell.outputs if wanted("output") else []:
         if output.get("name") != "stderr" or wanted("warning"):
             pieces += _output(output, problems)
+
+    if any(piece.get("text", "").startswith(tr(NOT_APPLICABLE)) for piece in pieces):
+        return {"pieces": pieces, "problems": problems}  # it says why there is nothing to caption
 
     label = str(options.get("label", ""))
     figures = [piece for piece in pieces if piece["kind"] == "figure"]

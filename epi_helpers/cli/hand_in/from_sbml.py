@@ -1,0 +1,122 @@
+"""A published model, written out so that it can be fitted to another place.
+
+An SBML file says nothing of reported cases, and its numbers are those of its own epidemic. So its
+flows are kept, and four names are added: a factor on every infection and the number first
+infected, which are fitted; the people for each unit of its population; and a counter of infections.
+"""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...analysis.pools import groups
+from ...analysis.structure import has_infection, structure_of
+from ...api import Model
+from ...errors import DataError, ModelError
+from ...exchange import read_sbml
+from ...model.expression import ZERO, Expr, call, name, names, number, substitute, total
+from ...model.notation import plain
+from ...model.values import resolve
+
+SECONDS_IN_A_DAY = 86_400
+#: The fit starts from slow growth, whatever the file's own epidemic did.
+FIRST_GUESS_OF_R0 = 1.25
+
+
+class Starter(NamedTuple):
+    """What `data/hand_in/cells/sbml.jinja` fills in."""
+
+    name: str
+    flows: dict[str, str]
+    incidence: str
+    infected: list[str]
+    params: dict[str, float]
+    #: The names of the factor on infections, the seed, the scale and the counter.
+    added: list[str]
+    #: The initial guess of the factor on infections.
+    contact: float
+    #: Of the population whose cases are counted: its size, and who starts where.
+    population: float
+    susceptible: str
+    seeded: list[str]
+    #: The initial values of any other populations, such as mosquitoes.
+    others: dict[str, float]
+
+
+def starter_from(path: Path) -> Starter:
+    """Read an SBML file, or say why it cannot start a hand-in."""
+    try:
+        model, params, initial = read_sbml(path)
+        if not has_infection(model):
+            raise ModelError(f"No infection was found in {path.name}, so it has no cases to fit.")
+        return _starter(model, params, initial)
+    except ModelError as error:
+        raise DataError(str(error)) from None
+
+
+def _starter(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> Starter:
+    structure = structure_of(model)
+    given = resolve(model, params, initial, also_used=params)
+    day_0 = {key: _number(value) for key, value in (given.on(0.0) | given.initial).items()}
+    added = [_unused(wanted, day_0) for wanted in ("contact", "seed", "scale", "C")]
+
+    # The cases are those of the first population in the file that has any.
+    populations = groups(structure, model.compartments)
+    hosts = next(group for group in populations if set(group) & set(structure.infected))
+    healthy = [key for key in hosts if key not in structure.infected]
+    if not healthy or not sum(day_0.get(key, 0) for key in hosts):
+        raise ModelError(f"{model.name} has no susceptible to start from.")
+
+    rates: dict[str, list[Expr]] = defaultdict(list)
+    incidence = []
+    for flow in structure.infections + structure.others:
+        rate = _per_day(flow.rate, model)
+        if flow in structure.infections:
+            rate = call("*", name(added[0]), rate)
+            if flow.target in hosts:
+                incidence.append(rate)
+        rates[f"{flow.source or ''} -> {flow.target or ''}".strip()].append(rate)
+    moving = {end for flow in structure.infections + structure.others for end in flow[:2]}
+    used = names(*(rate for parts in rates.values() for rate in parts))
+
+    return Starter(
+        name=model.name,
+        flows={arrow: plain(total(parts, [])) for arrow, parts in rates.items()},
+        incidence=plain(total(incidence, [])),
+        infected=structure.infected,
+        params={key: day_0[key] for key in used if key in day_0 and key not in moving},
+        added=added,
+        contact=_first_guess(model, params, initial),
+        population=_number(sum(day_0.get(key, 0) for key in hosts)),
+        susceptible=max(healthy, key=lambda key: day_0.get(key, 0)),
+        seeded=[key for key in hosts if key in structure.infected],
+        others={key: day_0[key] for key in model.compartments if key in moving - set(hosts)},
+    )
+
+
+def _number(value: Any) -> float:
+    return float(f"{np.ravel(value)[0]:.10g}")
+
+
+def _unused(wanted: str, taken: dict[str, float]) -> str:
+    while wanted in taken:
+        wanted += "_new"
+    return wanted
+
+
+def _per_day(rate: Expr, model: Model) -> Expr:
+    """A rate as it is on day 0, since later changes belong to the dates of another place."""
+    rate = substitute(rate, {"t": ZERO})
+    if model.time_unit in (None, SECONDS_IN_A_DAY):
+        return rate
+    return call("*", number(SECONDS_IN_A_DAY / model.time_unit), rate)
+
+
+def _first_guess(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> float:
+    try:
+        r0 = model.r0(params, initial, day=0)
+    except ModelError:
+        return 1.0
+    return FIRST_GUESS_OF_R0 / r0 if r0 > 0 else 1.0

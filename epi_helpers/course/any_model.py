@@ -1,0 +1,100 @@
+"""Steps of a report that know no name in the model, so that a hand-in can take any model."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Real
+
+import numpy as np
+
+from ..cautions import warn
+from ..errors import DataError, ModelError
+from ..fitting.result import Fit
+from ..fitting.unknowns import Unknowns
+from ..model.declaration import Declaration
+from ..model.notation import plain
+from ..model.schedules import Schedule
+from ..model.values import Given
+from ..sensitivity.sobol import Sobol, sobol
+from ..text import Markdown, cell
+from ..translation import for_later, term, tr
+from .symbols import symbol_table
+
+NOT_APPLICABLE = for_later("*This step does not apply here.*")
+
+
+@contextmanager
+def if_applicable() -> Iterator[None]:
+    """Run a step that suits only some models or data. If it is refused, show why and go on.
+
+        with epi.if_applicable():
+            display(model.jacobian())
+
+    Any error but a `ModelError` or a `DataError` still stops the notebook.
+    """
+    from IPython.display import display
+
+    try:
+        yield
+    except (ModelError, DataError) as refusal:
+        reason = cell(tr(str(refusal)))
+        display(Markdown(f"{tr(NOT_APPLICABLE)} {reason}"))
+
+
+def parameter_table(
+    model: Declaration,
+    params: Given,
+    initial: Given,
+    meanings: Mapping[str, str],
+    sources: Mapping[str, str],
+) -> Markdown:
+    """Each compartment and parameter, with its meaning, value, unit and source.
+
+    model, params, initial: as `epi.fit` takes them. A compartment's value is that on day 0.
+    meanings: by name, what each stands for. A warning lists those that have none.
+    sources: by name, where a value comes from. Any other is "fitted here" or "assumed".
+    """
+    values = {**dict.fromkeys(model.states, 0), **initial, **params}
+    rows = {}
+    for name, value in values.items():
+        is_fitted = bool(Unknowns({name: value}, {}).labels)
+        source = tr("fitted here") if is_fitted else tr("assumed")
+        rows[name] = {"meaning": meanings.get(name, ""), "source": sources.get(name, source)}
+    if unexplained := [name for name in values if name not in meanings]:
+        warn(tr("`meanings` does not explain {names}.", names=", ".join(unexplained)))
+    return symbol_table(rows, model, values)
+
+
+def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 1024) -> Iterator[Sobol]:
+    """For each fitted series, the Sobol indices of its rise over the fitted days, on a log scale.
+
+    fit: the result of `epi.fit`.
+    spread: every parameter varies by this share of its value, either way. One that changes with
+        time, such as beta, is multiplied by a factor k_beta. Population sizes are held.
+    n: the base sample, as for `epi.sobol`.
+    """
+    from ..analysis.units import Units
+
+    fitted, initial = fit.problem.unknowns.fill(fit.best.x)
+    units = Units(fit.model, {})
+    params, ranges = dict(fitted), {}
+    for name, value in fitted.items():
+        if isinstance(value, Schedule):
+            params |= {name: f"k_{name} * {name}_fitted", f"{name}_fitted": value, f"k_{name}": 1}
+            ranges[f"k_{name}"] = (1 - spread, 1 + spread)
+        elif isinstance(value, Real) and float(value) > 0 and units.get(name) != "people":
+            high = (1 + spread) * value
+            if value <= 1:  # it may be a share, which cannot pass 1
+                high = min(high, 1)
+            ranges[name] = ((1 - spread) * value, high)
+
+    def log_of_rise(curves: np.ndarray) -> np.ndarray:
+        return np.log1p(np.ptp(curves, axis=1))
+
+    days = np.ceil(fit.problem.times[-1])
+    for series in fit.problem.series:
+        output = plain(series.output)
+        indices = sobol(
+            fit.model, params, initial, days, ranges, output, log_of_rise, n=n, start=fit.start
+        )
+        indices.name = term(series.name)
+        yield indices
