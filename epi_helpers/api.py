@@ -198,8 +198,8 @@ class Model(Declaration):
     ) -> "ScaledModel":
         """The model with time measured in `time` ("1/gamma") and people in `size` ("N").
 
-        Without `time`, the last rate or period among the parameters sets it, and the last
-        parameter in people sets the size. The result shows which were taken.
+        Without `time`, the last rate or period among the parameters sets it, and people are
+        measured by the population. The result shows what was taken.
         """
         from .analysis.scaling import Scaling
 

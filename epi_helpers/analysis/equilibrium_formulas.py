@@ -32,6 +32,7 @@ MOST_INFECTION_TERMS, MOST_ENDEMIC_OPERATIONS = 30, 400
 NEVER_FREE = for_later(
     "People are infected even when nobody is infectious, so no state is disease-free."
 )
+MIXED = for_later("With a contact matrix there is no formula. Give numbers: equilibria(params).")
 BURNS_OUT = for_later(
     "Nothing refills the susceptible, so there is no endemic equilibrium. Every state with nobody "
     "infected is at rest, and is stable if the effective reproduction number there is below 1."
@@ -120,6 +121,8 @@ def _of_epidemic(model: Declaration) -> Equilibria:
     at_rest = {sp.Symbol(key): size for key, size in rest.items()}
     for key in [*structure.infected, *active_compartments(model)]:
         if not vanishes(to_sympy(model.rates[key]).subs(at_rest, simultaneous=True)):
+            if model.matrices:  # SymPy cannot see that mixing nobody gives nobody
+                raise NoClosedFormError(MIXED)
             why = NEVER_FREE if key in structure.infected else f"Left alone, {key} keeps changing."
             raise NoClosedFormError(f"{why} Give numbers: equilibria(params).")
     try:

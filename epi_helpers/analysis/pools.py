@@ -2,7 +2,7 @@
 
 from ..model.declaration import Declaration, Flow
 from ..model.expression import MIXING, ONE, Expr, factors, names, summands, walk
-from .structure import Structure, reachable
+from .structure import Structure, has_infection, reachable, structure_of
 from .units import UnitSolver
 
 
@@ -27,6 +27,13 @@ def pools(model: Declaration, structure: Structure) -> dict[str, Expr | None]:
         elif len(own) == 1 and not model.fractions:
             found[own[0]] = _size(model, structure, group)
     return found
+
+
+def population_sizes(model: Declaration) -> list[str]:
+    """The parameters that are the size of a population, whatever they are called."""
+    if not has_infection(model):
+        return []
+    return names(*filter(None, pools(model, structure_of(model, contagious=False)).values()))
 
 
 def _naive(structure: Structure) -> list[str]:

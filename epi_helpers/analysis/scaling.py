@@ -32,7 +32,7 @@ from ..model.parser import parse
 from ..model.schedules import Combined, Pulses, Rational, Schedule, is_pulse
 from ..model.values import Given, Values, resolve
 from ..translation import for_later, speaking, tr
-from .pools import pools
+from .pools import pools, population_sizes
 from .structure import structure_of
 from .symbolic import from_sympy, to_sympy
 from .units import Unit, UnitSolver, describe, unit_text
@@ -47,7 +47,8 @@ class Scaling:
                 for_later("A model in discrete time has a fixed step, so time cannot be scaled.")
             )
         self.model = model
-        self.units = UnitSolver(model, model.units, lenient=False)
+        sizes = dict.fromkeys(population_sizes(model) if time is None else [], "people")
+        self.units = UnitSolver(model, sizes | model.units, lenient=False)
         if self.units.conflicts:
             with speaking("en"):
                 conflict = describe(self.units.conflicts[0])
@@ -61,7 +62,7 @@ class Scaling:
         if time is None:
             time = self._last_in({"day": -1}, {"day": 1}) or 1
             if in_people:
-                size = size or self._last_in({"people": 1}) or "N_0"
+                size = size or next(iter(sizes), self._last_in({"people": 1})) or "N_0"
         self.time = self._scale("time", time, "day")
         if size is None and in_people and "N" in model.parameters:
             size = "N"

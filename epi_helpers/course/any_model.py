@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Real
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..errors import DataError, ModelError
 from ..fitting.result import Fit
 from ..fitting.unknowns import Unknowns
 from ..model.declaration import Declaration
+from ..model.expression import names
 from ..model.notation import plain
 from ..model.schedules import Schedule
 from ..model.values import Given
@@ -64,7 +64,7 @@ def parameter_table(
     return symbol_table(rows, model, values)
 
 
-def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 1024) -> Iterator[Sobol]:
+def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 2048) -> Iterator[Sobol]:
     """For each fitted series, the Sobol indices of its rise over the fitted days, on a log scale.
 
     fit: the result of `epi.fit`.
@@ -72,29 +72,36 @@ def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 1024) -> Iterator[Sob
         time, such as beta, is multiplied by a factor k_beta. Population sizes are held.
     n: the base sample, as for `epi.sobol`.
     """
-    from ..analysis.units import Units
-
     fitted, initial = fit.problem.unknowns.fill(fit.best.x)
-    units = Units(fit.model, {})
-    params, ranges = dict(fitted), {}
-    for name, value in fitted.items():
+    days = np.ceil(fit.problem.times[-1])
+    for series in fit.problem.series:
+        # A parameter that only one series uses, such as the share reported, is left to that one.
+        own = {name: fitted[name] for name in names(series.output) if name in fitted}
+        params, ranges = _varied(fit.model, fit.problem.for_model(fitted) | own, spread)
+        output = plain(series.output)
+        indices = sobol(
+            fit.model, params, initial, days, ranges, output, _log_of_rise, n=n, start=fit.start
+        )
+        indices.name = term(series.name)
+        yield indices
+
+
+def _varied(model: Declaration, given: Given, spread: float) -> tuple[Given, Given]:
+    """The parameters, with a factor on each schedule; and the range of each number."""
+    from ..analysis.pools import population_sizes
+
+    params, ranges = dict(given), {}
+    for name, value in given.items():
         if isinstance(value, Schedule):
             params |= {name: f"k_{name} * {name}_fitted", f"{name}_fitted": value, f"k_{name}": 1}
             ranges[f"k_{name}"] = (1 - spread, 1 + spread)
-        elif isinstance(value, Real) and float(value) > 0 and units.get(name) != "people":
+        elif isinstance(value, int | float) and value > 0 and name not in population_sizes(model):
             high = (1 + spread) * value
             if value <= 1:  # it may be a share, which cannot pass 1
                 high = min(high, 1)
             ranges[name] = ((1 - spread) * value, high)
+    return params, ranges
 
-    def log_of_rise(curves: np.ndarray) -> np.ndarray:
-        return np.log1p(np.ptp(curves, axis=1))
 
-    days = np.ceil(fit.problem.times[-1])
-    for series in fit.problem.series:
-        output = plain(series.output)
-        indices = sobol(
-            fit.model, params, initial, days, ranges, output, log_of_rise, n=n, start=fit.start
-        )
-        indices.name = term(series.name)
-        yield indices
+def _log_of_rise(curves: np.ndarray) -> np.ndarray:
+    return np.log1p(np.ptp(curves, axis=1))

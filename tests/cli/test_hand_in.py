@@ -2,6 +2,7 @@
 
 import ast
 import html
+import re
 from pathlib import Path
 
 import nbformat
@@ -12,7 +13,8 @@ import pytest
 import epi_helpers as epi
 from epi_helpers import environment
 from epi_helpers.cli import pages, running
-from epi_helpers.cli.hand_in import Disease, new_notebook
+from epi_helpers.cli.article.front_matter import read_front_matter
+from epi_helpers.cli.hand_in.new import Disease, new_notebook
 from epi_helpers.cli.main import main
 
 WAVE = [30, 90, 250, 600, 1100, 1400, 1200, 800, 450, 220, 100, 50]
@@ -55,6 +57,10 @@ def settings(path):
     cells = nbformat.read(path, 4).cells
     (source,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
     return {line.targets[0].id: ast.literal_eval(line.value) for line in ast.parse(source).body}
+
+
+def title(path):
+    return read_front_matter(nbformat.read(path, 4), Path()).texts["title"]
 
 
 @pytest.mark.parametrize(
@@ -107,6 +113,8 @@ def test_a_gap_does_not_lengthen_the_stretch():
         (totals(WAVE).iloc[::-1], {}, "must increase"),
         (totals(WAVE).reset_index(), {}, "indexed by date"),
         (totals(WAVE), {"start": "2030-01-01"}, "after that start"),
+        (totals(WAVE), {"end": "2020-01-01"}, "before that end"),
+        (totals(WAVE), {"start": "2023-03-01", "end": "2023-02-01"}, "after the end"),
         (totals(WAVE), {"start": "spring"}, "not a date"),
         (totals(WAVE), {"weeks": 2}, "3 or more"),
     ],
@@ -120,7 +128,7 @@ def test_a_new_notebook_has_its_place_and_no_trace_of_the_templates():
     assert main(["new", "Germany"]) == 0
     notebook = nbformat.read("germany.ipynb", 4)
     nbformat.validate(notebook)
-    assert notebook.cells[0].source.startswith("# COVID-19 in Germany\n")
+    assert title("germany.ipynb") == "COVID-19 in Germany"
     assert "Chile" not in nbformat.writes(notebook)
     assert not any(cell.get("outputs") for cell in notebook.cells)
 
@@ -162,7 +170,7 @@ def test_a_name_or_a_path_stays_text(name):
         "OPTIONS": {},
         "POPULATION": 100_000,
     }
-    heading = pages.markdown(nbformat.read(path, 4).cells[0].source.splitlines()[0])
+    heading = pages.markdown(f"# {title(path)}")
     assert f">An outbreak in {' '.join(name.split())}<" in html.unescape(heading)
     assert "<script" not in heading
 
@@ -188,7 +196,7 @@ def test_another_disease_has_its_name_and_periods(capsys):
     own = ["--data", str(saved(totals(WAVE))), "--population", "1e5"]
     assert main(["new", "Town", *own, "--disease", "dengue", "--latent", "6.5"]) == 0
     text = "\n".join(cell.source for cell in nbformat.read("town.ipynb", 4).cells)
-    assert text.startswith("# Dengue in Town") and "LATENT = 6.5\nINFECTIOUS = 5.0" in text
+    assert title("town.ipynb") == "Dengue in Town" and "LATENT = 6.5\nINFECTIOUS = 5.0" in text
     assumed = "No infectious period was given, so 5 days are assumed"
     assert assumed in text and assumed in capsys.readouterr().err and text.count("COVID") == 1
     assert main(["new", "Chile", "--disease", "dengue"]) == 1
@@ -201,7 +209,7 @@ def test_a_level_is_fitted_as_a_level():
     run["I"].round().rename("pupils in bed").to_csv("bed.csv")
     options = {"columns": {"active": "pupils in bed"}}
     path, _ = new_notebook("School", [Path("bed.csv")], 800, None, options, Disease("flu", 1, 2))
-    assert float(ran(path).partition("R(t) began at ")[2][:4]) == pytest.approx(5, rel=0.05)
+    assert float(ran(path).partition("$R_0$ = ")[2][:4]) == pytest.approx(5, rel=0.05)
 
 
 def faulty():
@@ -238,7 +246,7 @@ def ran(path):
 @pytest.mark.parametrize("case", OWN_FILES)
 def test_the_notebook_runs_on_own_files(case):
     shown = ran(new_notebook("Town", [saved(OWN_FILES[case])], 100_000)[0])
-    assert int(shown.partition("misses weekly cases by ")[2].partition("%")[0]) <= 30
+    assert float(re.search(r"WAPE: cases \(weekly\) ([\d.]*\d)", shown)[1]) <= 0.30
     assert "Simulated" not in shown
     assert " nan" not in shown
 
@@ -247,7 +255,7 @@ def test_the_notebook_runs_on_own_files(case):
 def test_an_awkward_name_stays_text_when_it_runs():
     name = " ".join(AWKWARD)
     shown = ran(new_notebook(name, [saved(totals(WAVE), "it's $x$.csv")], 100_000)[0])
-    assert f"{name}: R(t) began" in shown
+    assert f"Figure: {name}\n" in shown
     assert not Path("ran").exists()
 
 

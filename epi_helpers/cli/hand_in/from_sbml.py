@@ -50,10 +50,13 @@ def starter_from(path: Path) -> Starter:
     try:
         model, params, initial = read_sbml(path)
         if not has_infection(model):
-            raise ModelError(f"No infection was found in {path.name}, so it has no cases to fit.")
-        return _starter(model, params, initial)
+            raise ModelError("No infection was found in it, so it has no cases to fit.")
+        starter = _starter(model, params, initial)
+        # Written out, a very large model may pass the limit on an expression's length.
+        Model(flows=starter.flows, counters={starter.added[-1]: starter.incidence})
     except ModelError as error:
-        raise DataError(str(error)) from None
+        raise DataError(f"{path.name} cannot start a hand-in. {error}") from None
+    return starter
 
 
 def _starter(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> Starter:

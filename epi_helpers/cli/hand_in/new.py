@@ -27,7 +27,7 @@ HELD_OUT_WEEKS = 4
 #: Deaths are fitted if there are this many, over at least LEAST_WEEKS.
 LEAST_DEATHS = 20
 #: Transmission takes at most this many values, so that the posterior can be sampled in seconds.
-MOST_STEPS = 9
+MOST_STEPS = 7
 SHORTEST_STEP_DAYS = 14
 
 
@@ -120,8 +120,9 @@ def _dates_need_start(files: Sequence[Path], place: str, options: Mapping[str, A
     """Whether --start is for the reader, as with numbered days. Otherwise it starts the fit."""
     if not files:
         return False
+    others = {key: value for key, value in options.items() if key != "start"}
     try:
-        read_counts(files, place, **{**options, "start": None})
+        read_counts(files, place, **others)
     except DataError:
         return True
     return False
@@ -191,6 +192,7 @@ def _periods(disease: Disease, template: Template) -> dict[str, Any]:
 def _about_counts(stretch: pd.DataFrame) -> dict[str, Any]:
     """What kind of data these are, so that the notebook need not ask."""
     level = "cases" not in stretch
+    series = [key for key in ("active" if level else "cases", "deaths") if key in stretch]
     deaths = mend(stretch)["deaths"].dropna() if "deaths" in stretch else pd.Series()
     enough_deaths = (
         len(deaths) > 0
@@ -205,8 +207,9 @@ def _about_counts(stretch: pd.DataFrame) -> dict[str, Any]:
         "level": level,
         "deaths": enough_deaths,
         "sparse": not level and stretch["cases"].count() <= days,
-        "faulty": bool(anomalies(stretch)),
-        "drawn": ["active"] if level else [key for key in ("cases", "deaths") if key in stretch],
+        "checked": series,
+        "faulty": bool(anomalies(stretch[series])),
+        "drawn": ["active"] if level else series,
         "counts": {key: "weekly" if key in TOTALS else "level" for key in stretch},
     }
 
