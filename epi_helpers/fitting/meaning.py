@@ -33,7 +33,8 @@ class Output:
     @cached_property
     def _values(self) -> Values:
         guesses = self.unknowns.fill(self.unknowns.guess)
-        return resolve(self.model, *guesses, self.start, also_used=names(self.expr))
+        # Another series may use parameters that this one does not. `Problem` refuses true spares.
+        return resolve(self.model, *guesses, self.start, also_used=self.unknowns.params)
 
     @cached_property
     def empties(self) -> bool:

@@ -148,7 +148,7 @@ def test_real_places(real_data, monkeypatch, capsys):
     for name, message in (("Chille", "Did you mean 'Chile'"), ("Samoa", "Too few cases")):
         assert main(["new", name]) == 1
         assert message in capsys.readouterr().err
-    assert len(list(Path().iterdir())) == 1
+    assert sorted(path.name for path in Path().iterdir()) == ["koreasouth.bib", "koreasouth.ipynb"]
 
 
 @pytest.mark.parametrize("options", [[], ["-o", "chile.ipynb"], ["-o", "chile"]])

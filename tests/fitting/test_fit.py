@@ -219,3 +219,13 @@ def test_a_short_chain_says_so_and_repeats():
     assert "not converged" in repr(posterior.plot())
     assert posterior.draws.equals(found.sample(60).draws)
     assert SIR.ensemble(*posterior.values(7), 10).shape == (7, 11, 4)
+
+
+def test_a_parameter_may_serve_one_series_only_but_not_none():
+    model = epi.Model(flows={"-> X": "a"})
+    data = pd.DataFrame({"all": np.arange(20) * 400.0, "found": np.arange(20) * 100.0}, range(20))
+    params, observe = {"a": epi.free(300), "rho": epi.free(0.5)}, {"all": "X", "found": "rho * X"}
+    fit = epi.fit(model, data, params, {}, observe, loss="poisson")
+    assert dict(fit.estimates) == pytest.approx({"a": 400, "rho": 0.25}, rel=1e-4)
+    with pytest.raises(epi.ModelError, match="no parameter 'spare'"):
+        epi.fit(model, data, params | {"spare": 1}, {}, observe)
