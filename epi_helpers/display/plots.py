@@ -174,10 +174,11 @@ def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
         blanks = [Line2D([], [], linestyle="")] * len(key)
         columns = 3 if max(map(len, key)) < 42 else 2
         style: dict[str, Any] = {"handlelength": 0, "handletextpad": 0, "fontsize": 8.5}
-        if stamp := canvas.get_supxlabel():  # it has the place under the figure
+        legend = canvas.legend(blanks, key, loc="outside lower left", ncols=columns, **style)
+        if stamp := canvas.get_supxlabel():  # the key takes its place under the figure
             canvas.supxlabel("")
-            style["title"] = stamp
-        canvas.legend(blanks, key, loc="outside lower left", ncols=columns, **style)
+            legend.set_title(stamp, {"weight": "bold"})
+            legend.get_title().set_color(RED)
 
 
 def _named(curves: Curves | None) -> dict[str, pd.Series]:

@@ -266,6 +266,6 @@ def test_a_portuguese_article_prints_answers_and_lists_the_other_prompts(capsys)
     assert len(remarks) == 13 and all("unanswered prompt" in line for line in remarks)
     assert "a conclusão" not in str(remarks)
     text = " ".join(page.extract_text() for page in pypdf.PdfReader("germany.pdf").pages)
-    body = text.rpartition("Referências")[0]
+    body = re.sub(r"dispersion\[\w+\]", "", text.rpartition("Referências")[0])  # a name in code
     assert "COVID-19: Alemanha" in body and "Concluímos como em Figura" in body
     assert not re.findall(r"Escreva|impresso|\b(?:the|of|with|cases|deaths|week|model)\b", body)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import nbformat
+import numpy as np
 import pandas as pd
 
 from ... import environment
@@ -26,9 +27,12 @@ PERIODS = {"latent": 3.0, "infectious": 5.0}
 HELD_OUT_WEEKS = 4
 #: Deaths are fitted if there are this many, over at least LEAST_WEEKS.
 LEAST_DEATHS = 20
-#: Transmission takes at most this many values, so that the posterior can be sampled in seconds.
-MOST_STEPS = 7
-SHORTEST_STEP_DAYS = 14
+#: Transmission takes at most this many values, unless the cases turn too sharply for so few.
+#: Each further value makes the posterior slower to sample.
+USUAL_STEPS = 7
+SHORTEST_STEP_WEEKS = 2
+#: Steps are short enough if steady growth within each misses the weekly cases by this share.
+TOLERATED_ERROR = 0.2
 
 
 class Disease(NamedTuple):
@@ -217,7 +221,23 @@ def _about_counts(stretch: pd.DataFrame) -> dict[str, Any]:
 def _step_days(stretch: pd.DataFrame, generation_days: float) -> int:
     """How long transmission holds each value: whole weeks, and at least a generation of cases."""
     days = (stretch.index[-1] - stretch.index[0]).days
-    return 7 * math.ceil(max(SHORTEST_STEP_DAYS, generation_days, days / MOST_STEPS) / 7)
+    shortest = max(SHORTEST_STEP_WEEKS, math.ceil(generation_days / 7))
+    weeks = max(shortest, math.ceil(days / 7 / USUAL_STEPS))
+    if "cases" in stretch:
+        totals = mend(stretch)["cases"].asfreq("D").interpolate()
+        weekly = totals.iloc[::7].diff().dropna().clip(lower=0).to_numpy()
+        while weeks > shortest and _error_of_steady_growth(weekly, weeks) > TOLERATED_ERROR:
+            weeks -= 1
+    return 7 * weeks
+
+
+def _error_of_steady_growth(weekly: np.ndarray, step: int) -> float:
+    """The WAPE of a line through the logarithms of the counts that bends every `step` weeks."""
+    week = np.arange(len(weekly))
+    bends = [np.maximum(week - start, 0) for start in week[::step]]
+    design = np.column_stack([np.ones(len(week)), *bends])
+    slopes = np.linalg.lstsq(design, np.log1p(weekly))[0]
+    return float(np.abs(np.expm1(design @ slopes) - weekly).sum() / weekly.sum())
 
 
 def _seen_from(folder: Path, file: Path) -> str:
