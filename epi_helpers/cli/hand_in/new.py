@@ -32,7 +32,7 @@ LEAST_DEATHS = 20
 USUAL_STEPS = 7
 SHORTEST_STEP_WEEKS = 2
 #: Steps are short enough if steady growth within each misses the weekly cases by this share.
-TOLERATED_ERROR = 0.2
+TOLERATED_ERROR = 0.1
 
 
 class Disease(NamedTuple):
