@@ -20,6 +20,8 @@ from .lanes import SERIES
 
 #: numba notices an edit only to a function's own file, not to the code that it inlines.
 LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "event_steps.py")
+#: For a function that only compiled code calls. The wrappers take long to compile.
+NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache

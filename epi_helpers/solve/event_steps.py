@@ -4,11 +4,11 @@ A `system` holds the generated code, its work array `w`, and for each event: the
 rate, and the positions and sizes of the changes that it makes, its source's first.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .cache import jit
+from .cache import NOT_FROM_PYTHON, jit
 from .lanes import call_series
 from .stepper import Array, load_inputs
 
@@ -22,7 +22,13 @@ DEVIATIONS = 6.0
 BAD_RATE, OVERDRAWN, TOO_MANY = np.arange(1, 4)
 # Counting references to the arrays would take as long as the events themselves, so only what
 # allocates does it (_nrt).
-lean, inner = jit(_nrt=False), jit(_nrt=False, forceinline=True)
+lean = jit(_nrt=False, **NOT_FROM_PYTHON)
+inner = jit(_nrt=False, forceinline=True, **NOT_FROM_PYTHON)
+counted = jit(_nrt=True, **NOT_FROM_PYTHON)
+
+#: True, or None for "no". numba drops a branch for an argument that is None before it compiles,
+#: so that a model never waits for code that it does not need.
+Feature = Literal[True] | None
 
 
 class System(NamedTuple):
@@ -39,8 +45,6 @@ class System(NamedTuple):
     #: The states that some rate depends on.
     active: Array
     timed: bool
-    #: Whether a rate jumps when a state passes a threshold.
-    switches: bool
 
 
 class EventError(Exception):
@@ -69,12 +73,12 @@ def evaluate(s: System, t: float, end: float = 0.0) -> float:
     return total
 
 
-@jit(_nrt=True)
+@counted
 def fail(kind: int, event: int, t: float) -> None:
     raise EventError(kind, event, t)
 
 
-@jit(_nrt=True)
+@counted
 def poisson(rng: Any, mean: float) -> int:
     return rng.poisson(mean)
 
@@ -228,9 +232,17 @@ def expect(s: System, t: float, h: float, critical: Array, before: Array, means:
 
 @lean
 def advance(
-    s: System, rng: Any, t: float, stop: float, tolerance: float, least: float, scratch: Any
+    s: System,
+    rng: Any,
+    t: float,
+    stop: float,
+    settings: tuple[float, float],
+    scratch: Any,
+    timed: Feature,
+    switches: Feature,
 ) -> None:
     """From t to `stop`: by leaps where one holds over `least` events, and else exactly."""
+    tolerance, least = settings
     critical, turnover, before, means = scratch
     events = len(s.rates)
     while t < stop:
@@ -246,21 +258,21 @@ def advance(
         for at in range(len(before)):
             before[at] = s.w[at]
         exact_events = 3 * least
-        while (
-            s.switches and leaping * h > least and may_jump(s, t, h, tolerance, before, one_a_leap)
-        ):
-            h /= 2
-            exact_events = max(exact_events, NEAR_THRESHOLD)
+        if switches is not None:
+            while leaping * h > least and may_jump(s, t, h, tolerance, before, one_a_leap):
+                h /= 2
+                exact_events = max(exact_events, NEAR_THRESHOLD)
         if leaping * h <= least:
-            if s.timed:
+            if timed is not None:
                 t = thinned(s, rng, t, stop, exact_events)
             else:
                 t = exact(s, rng, t, stop, exact_events)
             continue
         if total * h > 1e15:
             fail(TOO_MANY, 0, t)
-        while s.timed and h > 1e-9 and not is_steady(s, t, h, tolerance):
-            h /= 2
+        if timed is not None:
+            while h > 1e-9 and not is_steady(s, t, h, tolerance):
+                h /= 2
         while True:
             expect(s, t, h, critical, before, means)
             rare = 0.0
@@ -291,7 +303,7 @@ def advance(
         t = stop if h == stop - t else t + h
 
 
-@jit()
+@counted
 def at_once(s: System, rng: Any, t: float, amounts: Array, pulse: bool) -> None:
     """Move these expected numbers. Each person in a source takes at most one of its ways out."""
     left, chance, counts = s.w.copy(), np.ones(len(s.w)), np.zeros(len(amounts))
@@ -312,41 +324,60 @@ def at_once(s: System, rng: Any, t: float, amounts: Array, pulse: bool) -> None:
         happen(s, event, counts[event])
 
 
+def scratch_for(s: System) -> tuple[Array, Array, Array, Array]:
+    """The work arrays of `advance`. NumPy makes them, as numba would have to compile that."""
+    events = len(s.rates)
+    return np.zeros(events, np.bool_), np.zeros(2 * len(s.w)), s.w.copy(), np.zeros(2 * events)
+
+
 @jit(nogil=True)
 def run_by_chance(
     s: System,
     rng: Any,
     inputs: Array,
     changes: Array,
-    pulses: tuple[Array, Array],
-    settings: tuple[float, float, bool],
+    settings: tuple[float, float],
     kept: Array,
     times: Array,
     out: Array,
+    scratch: tuple[Array, Array, Array, Array],
+    pulses: tuple[Array, Array] | None,
+    discrete: Feature,
+    timed: Feature,
+    switches: Feature,
 ) -> None:
-    """A run for each row of `inputs`, written to `out`."""
-    (tolerance, least, discrete), (sizes, jumps), w = settings, pulses, s.w
-    events = len(s.rates)
-    scratch = (np.zeros(events, np.bool_), np.zeros(2 * len(w)), w.copy(), np.zeros(2 * events))
+    """A run for each row of `inputs`, written to `out`.
+
+    settings: the tolerance of a leap, and the fewest events that it must hold.
+    scratch: work arrays, from `scratch_for`.
+    pulses: the positions of the pulses' sizes, and of what each event then moves.
+    discrete, timed, switches: whether time moves by whole days, whether a rate changes with time,
+        and whether one jumps when a state passes a threshold.
+    """
+    w = s.w
     for run in range(len(inputs)):
         t, following, written = 0.0, 0.0, 0
         while True:
             while following <= t:
                 following = load_inputs(w.reshape(-1, 1), 0, inputs[run], changes, following)
-                if len(sizes) and w[sizes].any():
-                    evaluate(s, t)
-                    w[sizes] = 0.0
-                    at_once(s, rng, t, jumps, True)
-            while written < len(times) and times[written] < t + (1.0 if discrete else 1e-12):
+                if pulses is not None:
+                    sizes, jumps = pulses
+                    if w[sizes].any():
+                        evaluate(s, t)
+                        w[sizes] = 0.0
+                        at_once(s, rng, t, jumps, True)
+            due = t + (1e-12 if discrete is None else 1.0)
+            while written < len(times) and times[written] < due:
                 for column in range(len(kept)):
                     out[run, written, column] = w[kept[column]]
                 written += 1
             if written == len(times):
                 break
-            stop = t + 1 if discrete else min(times[written], following)
-            if discrete:
+            if discrete is not None:
+                stop = t + 1
                 evaluate(s, t)
                 at_once(s, rng, t, s.rates, False)
             else:
-                advance(s, rng, t, stop, tolerance, least, scratch)
+                stop = min(times[written], following)
+                advance(s, rng, t, stop, settings, scratch, timed, switches)
             t = stop

@@ -16,7 +16,7 @@ from ..model.thresholds import thresholds_of
 from ..model.values import Values
 from .cache import compile_series
 from .event_code import EventCode
-from .event_steps import BAD_RATE, OVERDRAWN, EventError, System, run_by_chance
+from .event_steps import BAD_RATE, OVERDRAWN, EventError, System, run_by_chance, scratch_for
 from .inputs import (
     InputTable,
     contact_array,
@@ -86,14 +86,15 @@ def stochastic_runs(
         steps.repeat(patches, axis=0),
         active,
         code.timed,
-        bool(thresholds_of(model)),
     )
     sizes = [slot for key, slot in code.slots.items() if "." in key and is_pulse(key)]
     people = np.max(np.sum(sum(values.initial.values()) * np.ones((1, patches)), axis=1))
     least = LEAST_EVENTS.get(
         method, MANY_EVENTS if people <= SMALL_POPULATION else LEAST_EVENTS["leaps"]
     )
-    changes, pulses = table.changes(), (everywhere(sizes), everywhere(code.jumps))
+    changes = table.changes()
+    pulses = (everywhere(sizes), everywhere(code.jumps)) if sizes else None
+    features = [True if has else None for has in (model.discrete, code.timed, thresholds_of(model))]
 
     def run_chunk(chunk: range) -> None:
         try:
@@ -102,11 +103,13 @@ def stochastic_runs(
                 np.random.default_rng([seed, chunk.start]),
                 table.rows(chunk, patches),
                 changes,
-                pulses,
-                (float(tolerance), least, model.discrete),
+                (float(tolerance), least),
                 kept,
                 times,
                 out[chunk.start : chunk.stop],
+                scratch_for(system),
+                pulses,
+                *features,
             )
         except EventError as error:
             kind, event, day = error.args
