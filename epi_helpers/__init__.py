@@ -89,3 +89,8 @@ __all__ = [
     "with_interval",
     "write_sbml",
 ]
+
+
+def __dir__() -> list[str]:
+    """What completion offers after `epi.`: the public names, and not the package's modules."""
+    return __all__

@@ -1,10 +1,10 @@
 """Telling the user what is doubtful about a result, and refusing what cannot fit in memory."""
 
-import sys
 import warnings
 from functools import cached_property, lru_cache
 from typing import Any
 
+from .environment import notebook_shell
 from .errors import ModelError, ModelWarning
 
 
@@ -15,7 +15,7 @@ def _already_said(cell: int | None) -> dict[Any, Any]:
 
 def warn(message: str) -> None:
     """A ModelWarning: once in each cell that is run, and without the path of any file."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    shell = notebook_shell()
     said = _already_said(shell.execution_count if shell else None)
     warnings.warn_explicit(message, ModelWarning, "<epi>", 0, __package__, said)
 

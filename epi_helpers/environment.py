@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 PACKAGE = Path(__file__).resolve().parent
@@ -71,6 +71,11 @@ changed_settings: Callable[[], list[str]] = list
 def unattended() -> bool:
     """Whether a program runs this code, so that progress bars and widgets would be noise."""
     return "EPI_BATCH" in os.environ or "PYTEST_CURRENT_TEST" in os.environ
+
+
+def notebook_shell() -> Any:
+    """The IPython shell that runs this code, or None. It never imports IPython itself."""
+    return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
 
 
 def say(message: str) -> None:

@@ -1,14 +1,44 @@
 """The errors that a user's mistake can raise, and help with wording them."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+
+from .environment import PACKAGE, notebook_shell
+
+#: Of the user's own calls, the innermost are shown; of a message, its first lines.
+SHOWN_CALLS, SHOWN_LINES = 2, 5
+RED, PLAIN = "\x1b[31m", "\x1b[0m"
 
 
-class ModelError(ValueError):
+class _Mistake(ValueError):
+    """An error whose message says it all, so a notebook need not show the package's own calls."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of the traceback."""
+        usual = notebook_shell().InteractiveTB
+        if usual.mode == "Verbose":
+            return usual.structured_traceback(type(self), self, self.__traceback__)
+        calls = traceback.extract_tb(self.__traceback__)
+        own = [call for call in calls if _is_users(Path(call.filename))]
+        lines = [f"Line {call.lineno}:  {call.line}" for call in own[-SHOWN_CALLS:]]
+        message = f"{RED}{type(self).__name__}{PLAIN}: {self}".splitlines()[:SHOWN_LINES]
+        return [*lines, *message, "For the full traceback, run %tb verbose in a new cell."]
+
+
+def _is_users(file: Path) -> bool:
+    """Whether code is the user's own, and not of this package, another, or Python itself."""
+    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    standard_library = Path(traceback.__file__).parent
+    return not (installed or file.is_relative_to(PACKAGE) or file.is_relative_to(standard_library))
+
+
+class ModelError(_Mistake):
     """A model, or the values given to it, cannot be used. The message says why."""
 
 
-class DataError(ValueError):
+class DataError(_Mistake):
     """Data cannot be found, read or used. The message says why."""
 
 

@@ -100,6 +100,7 @@ class Claim:
     reason: str = ""
     needs_data: bool = False
     settings: Sequence[str] = ()
+    heading: str = ""
 
     @classmethod
     def read(cls, fields: dict[str, Any]) -> "Claim":
@@ -160,16 +161,18 @@ def records_table(header: list[str], rows: list[list[Any]]) -> str:
 
 
 class Records(Described):
-    """A table of claims or of errata."""
+    """A table of claims or of errata. `headings` has the part of the notebook that treats each."""
 
-    def __init__(self, kind: str, header: list[str], rows: list[list[str]]) -> None:
-        self.kind, self.header, self.rows = kind, header, rows
+    def __init__(
+        self, kind: str, header: list[str], rows: list[list[str]], headings: Sequence[str] = ()
+    ) -> None:
+        self.kind, self.header, self.rows, self.headings = kind, header, rows, list(headings)
 
     def _repr_markdown_(self) -> str:
         return labelled(records_table(self.header, self.rows))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return {RECORDS: {"kind": self.kind, "header": self.header, "rows": self.rows}}
+        return {RECORDS: vars(self)}
 
 
 class Paper(Described):
@@ -251,7 +254,8 @@ class Paper(Described):
             rows.append([*row, claim.text(value), f"{said}: {why}".rstrip(": ")])
         if changed:
             raise AssertionError(f"The verdict has changed for {'; '.join(changed)}.")
-        return Records("claims", ["where", "claim", "printed", "recomputed", "verdict"], rows)
+        header = ["where", "claim", "printed", "recomputed", "verdict"]
+        return Records("claims", header, rows, [claim.heading for claim in self._claims.values()])
 
     def symbols(self, name: str, model: Declaration, params: Given | None = None) -> Markdown:
         """The table `[symbols.<name>]`: what each of a model's symbols means, and its source.

@@ -69,7 +69,11 @@ class Sliders:
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         still = {"image/png": self.figure.png(), "text/plain": repr(self)}
-        return still if unattended() else self.widget()._repr_mimebundle_() | still
+        if unattended():
+            return still
+        # Written out, as ipywidgets 7 has no method that gives it.
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.widget().model_id}
+        return still | {"application/vnd.jupyter.widget-view+json": view}
 
     def __repr__(self) -> str:
         return f"Sliders for {', '.join(self.values)}. {self.figure!r}"

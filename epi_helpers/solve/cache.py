@@ -17,6 +17,7 @@ from numba.core.caching import FunctionCache
 
 from ..environment import cache_folder, write_text
 from .lanes import SERIES
+from .waiting import compiling
 
 #: numba notices an edit only to a function's own file, not to the code that it inlines.
 LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "event_steps.py")
@@ -44,12 +45,16 @@ class _SharedCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with FileLock(_folder() / "index.lock"):
             try:
-                return super().load_overload(sig, target_context)
+                found = super().load_overload(sig, target_context)
             except Exception:  # a damaged file can fail in any way
                 self.flush()  # with an empty index, the function is compiled and saved again
-                return None
+                found = None
+        if found is None:
+            compiling.begin()
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        compiling.end()
         with FileLock(_folder() / "index.lock"):
             super().save_overload(sig, data)
 
@@ -76,8 +81,12 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 def compile_series(source: str, signature: Any = SERIES) -> Any:
     """The generated function as machine code. Its `address` is what the stepper calls."""
     label = "model_" + hashlib.sha256(source.encode()).hexdigest()[:20]
-    with FileLock(_folder() / f"{label}.lock"):
-        return _load(label, source, signature)
+    compiling.begin()
+    try:
+        with FileLock(_folder() / f"{label}.lock"):
+            return _load(label, source, signature)
+    finally:
+        compiling.end()
 
 
 def _load(label: str, source: str, signature: Any) -> Any:

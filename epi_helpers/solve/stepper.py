@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .cache import jit
+from .cache import NOT_FROM_PYTHON, jit
 from .lanes import (
     LANES,
     absolute,
@@ -42,7 +42,7 @@ Array = np.ndarray
 
 # Nothing here allocates, so reference counting (_nrt) can be left out.
 compiled = jit(_nrt=False, no_cfunc_wrapper=True, nogil=True)
-inner = jit(_nrt=False, no_cfunc_wrapper=True, forceinline=True, no_cpython_wrapper=True)
+inner = jit(_nrt=False, forceinline=True, **NOT_FROM_PYTHON)
 
 
 @inner

@@ -11,7 +11,7 @@ from ...text import cell as inert
 from ...text import with_warnings
 from ...translation import tr
 from ..running import Notebook
-from .front_matter import FrontMatter, is_true, listed
+from .front_matter import FrontMatter, first_prose, is_true, listed
 from .kernel import FIGURE
 from .prompts import unanswered, without_boxes
 
@@ -47,7 +47,7 @@ def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str
     prompts = unanswered(notebook)
     found, heading = [], ""
     for number, cell in enumerate(notebook.cells, 1):
-        source = front.rest if front.present and number == 1 else cell.source
+        source = front.rest if front.present and cell is first_prose(notebook) else cell.source
         entry: dict[str, Any] = {"pieces": [], "problems": []}
         headings = []
         if cell.cell_type == "code":

@@ -50,10 +50,15 @@ def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def first_prose(notebook: Notebook) -> Any:
+    """The cell that may hold the title block. One that installs the course may come before it."""
+    return next((cell for cell in notebook.cells if cell.cell_type != "code"), None)
+
+
 def read_front_matter(notebook: Notebook, folder: Path) -> FrontMatter:
-    """From the first cell, raw or Markdown. Files are looked for from `folder`."""
-    cells = notebook.cells
-    block = cells and cells[0].cell_type != "code" and BLOCK.match(cells[0].source)
+    """From the first cell that is raw or Markdown. Files are looked for from `folder`."""
+    first = first_prose(notebook)
+    block = first and BLOCK.match(first.source)
     if not block:
         return FrontMatter()
     try:
@@ -66,7 +71,7 @@ def read_front_matter(notebook: Notebook, folder: Path) -> FrontMatter:
             f"cell 1: the front matter is not valid YAML{line}. Put text that has a colon or a "
             "backslash, or begins with a bracket, in single quotes."
         ) from None
-    front = FrontMatter(present=True, rest=cells[0].source[block.end() :])
+    front = FrontMatter(present=True, rest=block.string[block.end() :])
     for key in given.keys() - {*TEXTS, *OPTIONS, *OTHERS}:
         front.problems.append(f"`{key}:` was left out. {nearest(key, TEXTS + OPTIONS)}")
 

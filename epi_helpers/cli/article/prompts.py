@@ -7,6 +7,7 @@ any prose follows it before the next heading, prompt or code cell.
 import re
 
 from ..running import Notebook
+from .front_matter import first_prose
 
 #: How a prompt begins in each language, with its topic; and how a note begins.
 PROMPT = r"\*\*(?:To write|Escreva): (?P<topic>[^*\n]+?)\.?\*\*"
@@ -33,7 +34,7 @@ def unanswered(notebook: Notebook) -> list[tuple[int, str]]:
         if cell.cell_type == "code":
             continue
         topics = [topic for text, topic in PLACEHOLDERS.items() if text in cell.source]
-        if index == 0:
+        if cell is first_prose(notebook):
             topics += EMPTY_KEY.findall(cell.source)
         for box in BOX.finditer(cell.source):
             if box["topic"] and not _prose_after(notebook, index, box.end()):
