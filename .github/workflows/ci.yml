@@ -67,3 +67,62 @@ jobs:
       - run: pip install uv
       - run: bash .ci/wheels
       - run: bash .ci/lowest
+
+  colab:
+    needs: data
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # pip clones this checkout
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - uses: actions/cache/restore@v4
+        with:
+          path: build/pinned
+          key: data-${{ hashFiles('data/sources.toml') }}
+          enableCrossOsArchive: true
+          fail-on-cache-miss: true
+      - run: bash .ci/colab
+
+  # In the repository's settings, set the source of Pages to "GitHub Actions".
+  publish:
+    needs: [test, colab]
+    if: github.event_name == 'push' && github.ref_name == github.event.repository.default_branch
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    concurrency: publish
+    permissions:
+      contents: write # for the branch `colab`
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.pages.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - uses: actions/cache/restore@v4
+        with:
+          path: build/pinned
+          key: data-${{ hashFiles('data/sources.toml') }}
+          enableCrossOsArchive: true
+      - run: python course.py run --real
+      - name: Leave out the public data files, which are not ours to publish
+        run: rm -r build/pinned
+      - name: Push the copies that Colab opens
+        run: |
+          export GIT_INDEX_FILE="$RUNNER_TEMP/colab-index"
+          git --work-tree=build/colab add --all
+          commit=$(git -c user.name=github-actions -c user.email=github-actions@github.com \
+            commit-tree "$(git write-tree)" -m "Notebooks for Colab, from $GITHUB_SHA")
+          git push --force origin "$commit:refs/heads/colab"
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: build
+      - id: pages
+        uses: actions/deploy-pages@v4

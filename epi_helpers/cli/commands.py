@@ -40,9 +40,12 @@ def data(args: Namespace) -> int:
 
 
 def run(args: Namespace) -> int:
-    from . import running, site
+    from . import hosting, running, site
 
+    repository = hosting.find_repository(args.repository, _checkout())
     paths, real = running.find_notebooks(args.notebooks), running.choose_data()
+    if args.real and not real:
+        raise DataError("--real was given, and the real data could not be had.")
     if args.update and not real:
         _update_simulated(paths, args.jobs)
         raise DataError("the notebooks were left alone: their saved outputs need the real data.")
@@ -60,7 +63,7 @@ def run(args: Namespace) -> int:
         if args.update:
             running.write(notebook, path)
     if passed:
-        index = site.publish(build, [outcome.path for outcome in passed])
+        index = site.publish(build, [outcome.path for outcome in passed], repository)
         print(f"Wrote {index}, from {'the real data' if real else 'SIMULATED stand-ins'}.")
     if args.update:
         _update_simulated([outcome.path for outcome in passed], args.jobs)

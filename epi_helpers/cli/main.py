@@ -75,6 +75,10 @@ def parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--update", action="store_true", help="save the outputs in the notebooks too")
     run.add_argument("--jobs", type=_positive, help="how many notebooks to run at once")
+    run.add_argument("--real", action="store_true", help="fail if the real data cannot be had")
+    run.add_argument(
+        "--repository", metavar="URL", help="for the links to Colab; by default, the git remote"
+    )
 
     data = command("data", "print a file of counts as clean CSV")
     data.add_argument("files", nargs="+", type=Path, metavar="FILE")

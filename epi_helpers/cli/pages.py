@@ -1,57 +1,33 @@
-"""A notebook as one web page. Mathematics is drawn as SVG, so that it needs no network."""
+"""A notebook as one web page, which needs no other file and no network."""
 
-import copy
+import base64
 import html
 import re
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import ziamath
-from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments import highlight
 from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
-from ..text import SIMULATED
+from ..text import OTHER_SETTINGS, SIMULATED
 from ..translation import catalogue
+from .formulas import mathematics
 from .running import Notebook
 
 STYLE = Path(__file__).with_name("page.css")
-SIZE = 18.5  # pixels: this font looks as large as the text around it
-BANNER = (
-    f'<p class="banner">{SIMULATED}. Figures and tables on this page come from a simulated '
-    "epidemic; the prose describes the real one, and claims about it are not checked.</p>"
-)
-
-
-@lru_cache(maxsize=4096)
-def mathematics(tex: str, inline: bool) -> str:
-    """LaTeX as an SVG element; or, if it cannot be drawn, as marked source."""
-    rows = re.fullmatch(r"\s*\\begin\{(aligned|align\*?)\}(.*)\\end\{\1\}\s*", tex, re.S)
-    if rows and rows[2].count(r"\begin") == 0:  # a grid keeps fractions at full size
-        cells = [
-            f"<span>{part.strip() and mathematics(part.replace('&', ' ').strip(), False)}</span>"
-            for line in rows[2].split(r"\\")
-            if line.strip()
-            for part in line.partition("&")[::2]
-        ]
-        return f'<span class="aligned">{"".join(cells)}</span>'
-    ziamath.config.precision, ziamath.config.svg2 = 2, False
-    try:
-        drawn = ziamath.Latex(
-            tex.replace(r"\lt", "<").replace(r"\gt", ">"), size=SIZE, inline=inline
-        )
-        svg = drawn.svgxml()
-    except Exception:  # the converter fails in many ways on LaTeX that it does not know
-        return f'<code class="unrendered">{html.escape(tex)}</code>'
-    _, top, _, height = map(float, svg.attrib["viewBox"].split())
-    attributes = (
-        f'role="img" aria-label="{html.escape(tex)}" style="vertical-align:{-top - height:.1f}px"'
-    )
-    # HTML needs no namespace, and nbconvert would garble one inside a heading.
-    return re.sub(r' xmlns\S*="[^"]*"', "", drawn.svg()).replace(
-        "<svg ", f'<svg class="math" {attributes} ', 1
-    )
+#: What a page says at its top, if a notice is in its outputs.
+BANNERS = {
+    SIMULATED: "Figures and tables on this page come from a simulated epidemic; the prose "
+    "describes the real one, and claims about it are not checked.",
+    OTHER_SETTINGS: "The prose describes the paper's settings, and may not hold for these.",
+}
+TERMINAL_COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
+#: What the text form of a figure calls the things that have no label.
+UNLABELLED = "lines marks levels points bands bars shapes cells arrows colours sizes".split()
+CAPTION = re.compile(r"^#\| *fig-(?:alt|cap): *(.+)", re.M)
 
 
 class _Renderer(IPythonRenderer):
@@ -87,59 +63,107 @@ def outputs_of(notebook: Notebook) -> list[dict[str, Any]]:
     ]
 
 
+def _says(notebook: Notebook, notice: str) -> bool:
+    texts = [data.get("text/plain", "") for data in outputs_of(notebook)]
+    return any(notice in text or catalogue()[notice] in text for text in texts)
+
+
 def is_simulated(notebook: Notebook) -> bool:
     """Whether the notebook ran on stand-ins."""
-    texts = [data.get("text/plain", "") for data in outputs_of(notebook)]
-    return any(SIMULATED in text or catalogue()[SIMULATED] in text for text in texts)
+    return _says(notebook, SIMULATED)
+
+
+def banners(*notebooks: Notebook) -> str:
+    """A notice for each way in which the outputs are not those that the prose describes."""
+    return "".join(
+        f'<p class="banner">{notice}. {meaning}</p>'
+        for notice, meaning in BANNERS.items()
+        if any(_says(notebook, notice) for notebook in notebooks)
+    )
 
 
 def title_of(notebook: Notebook, fallback: str) -> str:
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    found = re.search(r"^# +(.+)", prose, re.M)
-    return html.unescape(found[1]) if found else fallback
+    """From the title block of an article, or else from the first heading."""
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type != "code")
+    found = re.search(r"^(?:title:|#) +(.+)", prose, re.M)
+    return html.unescape(found[1].strip("\"'")) if found else fallback
 
 
 def notebook_body(notebook: Notebook, folder: Path, code: bool = True) -> str:
-    """The cells as HTML. nbconvert lays them out; Markdown and mathematics are rendered first."""
-    banner = BANNER * is_simulated(notebook)
-    notebook, pieces = copy.deepcopy(notebook), []
-
-    def held(piece: str) -> str:
-        """A place holder, as nbconvert would parse all the SVG again and spoil its case."""
-        pieces.append(piece)
-        return f"<!--piece {len(pieces) - 1}-->"
-
+    """The cells as HTML. Each code cell can be folded away, or with `code=False` is left out."""
+    parts = [banners(notebook)]
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = held(markdown(cell.source, folder, cell.pop("attachments", None)))
-        for output in cell.get("outputs", []):
-            data = output.get("data", {})
-            if text := data.get("text/markdown") or data.get("text/latex"):
-                output["data"] = {"text/html": held(markdown(text))}
-            elif "image/png" in data:
-                output["data"] = {"text/html": held(picture(data))}
-            elif "text/html" in data:
-                output["data"] = {"text/html": held(_scrolling(data["text/html"]))}
-    exporter = HTMLExporter(
-        template_name="basic",
-        exclude_input=not code,
-        exclude_input_prompt=True,
-        exclude_output_prompt=True,
-    )
-    body, _ = exporter.from_notebook_node(notebook)
-    return banner + re.sub(r"<!--piece (\d+)-->", lambda found: pieces[int(found[1])], body)
+            parts.append(markdown(cell.source, folder, cell.get("attachments")))
+        elif cell.cell_type == "raw":
+            parts.append(_printed(cell.source))
+        elif cell.source.strip():
+            if code:
+                coloured = highlight(cell.source, PythonLexer(), HtmlFormatter())
+                parts.append(
+                    f'<details class="code" open><summary>code</summary>{coloured}</details>'
+                )
+            parts += [_output(output, cell.source) for output in cell.outputs]
+    return "\n".join(parts)
 
 
-def picture(data: dict[str, Any]) -> str:
-    """A PNG output as an image, described by its text form."""
-    source = "".join(data["image/png"].split())
-    description = html.escape(data.get("text/plain", ""))
-    return f'<img alt="{description}" src="data:image/png;base64,{source}">'
+def _printed(text: str) -> str:
+    return f'<div class="output"><pre>{html.escape(TERMINAL_COLOURS.sub("", text))}</pre></div>'
 
 
-def page(title: str, body: str, navigation: str = "", lang: str = "en") -> str:
-    """A whole document."""
-    style = STYLE.read_text(encoding="utf-8") + HtmlFormatter().get_style_defs(".highlight")
+def _output(output: Any, source: str) -> str:
+    """One output of the cell `source`, in the richest of its forms that a page can show."""
+    data = output.get("data", {})
+    if text := data.get("text/markdown") or data.get("text/latex"):
+        shown = markdown(text)
+    elif data_uri(data):
+        shown = picture(data, source)
+    elif "text/html" in data:
+        shown = _scrolling(data["text/html"])
+    else:
+        return _printed(output.get("text") or output.get("evalue") or data.get("text/plain", ""))
+    return f'<div class="output">{shown}</div>'
+
+
+def data_uri(bundle: dict[str, Any]) -> str | None:
+    """The picture in an output or an attachment, if it has one."""
+    for kind in PICTURES:
+        if kind in bundle:
+            content = bundle[kind]
+            if content.lstrip().startswith("<"):  # SVG is saved as text
+                content = base64.b64encode(content.encode()).decode()
+            return f"data:{kind};base64,{''.join(content.split())}"
+    return None
+
+
+def picture(data: dict[str, Any], source: str = "") -> str:
+    """An output as an image, described by the caption in its cell's `source` or by its title."""
+    description = describe(data.get("text/plain", ""))
+    if caption := CAPTION.search(source):
+        description = f"{caption[1]} {description}"
+    return f'<img alt="{html.escape(description)}" src="{data_uri(data)}">'
+
+
+def describe(text_form: str) -> str:
+    """A figure's title, panels and legend, without the numbers that its text form has for nbval."""
+    title, *lines = text_form.split("\n")
+    panels, drawn = [], []
+    for line in lines:
+        if line.startswith("    "):
+            drawn.append(line.strip().rpartition(": ")[0])
+        else:
+            panels.append(line.strip().strip("[]").replace(" [", ", "))
+    sentences = [title.replace("Figure: ", "").rstrip(".")]
+    if panels:
+        sentences.append(f"It shows {'; '.join(dict.fromkeys(panels))}")
+    if labels := [label for label in dict.fromkeys(drawn) if label not in UNLABELLED]:
+        sentences.append(f"Drawn: {', '.join(labels)}")
+    return re.sub(r"[$\\{}]", "", ". ".join(sentences)) + "."
+
+
+def page(title: str, body: str, navigation: str = "", lang: str = "en", style: str = "") -> str:
+    """A whole document. `navigation` comes before the body, and `style` after the usual one."""
+    style = STYLE.read_text("utf-8") + HtmlFormatter().get_style_defs(".highlight") + style
     return (
         f'<!doctype html>\n<html lang="{lang}">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -52,6 +52,32 @@ def test_the_site_needs_no_network_and_fits_a_phone(page, tmp_path):
     assert page.locator(".cards img").count() == len(NOTEBOOKS)
 
 
+@pytest.mark.parametrize("width", [375, 1366])
+def test_the_contents_stay_in_view_and_code_and_appendices_fold(page, tmp_path, width):
+    germany = NOTEBOOKS[4]
+    running.write(running.read(germany), tmp_path / "notebooks" / germany.name)
+    site.publish(tmp_path, [germany])
+    page.set_viewport_size({"width": width, "height": 700})
+    for file in ("docs/reference.html", "docs/interface.html", "solutions/04_germany.html"):
+        page.goto((tmp_path / file).as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, file
+
+    page.goto((tmp_path / "04_germany.html").as_uri())
+    page.click("#fold-code")
+    assert page.locator(".highlight:visible").count() == 0
+    assert (
+        page.locator(".appendix img:visible").count() == 0 < page.locator(".appendix img").count()
+    )
+    page.evaluate("scrollTo(0, 9000)")
+    assert 0 <= page.locator(".toc").bounding_box()["y"] < 100
+
+    page.goto((tmp_path / "claims.html").as_uri())
+    page.fill("#filter", "SIRU")
+    page.locator(".claims tr:visible a").first.click()
+    page.wait_for_selector(".appendix[open]")
+    assert 0 <= page.locator(":target").bounding_box()["y"] < 200
+
+
 SLIDERS = """import epi_helpers as epi
 sir = epi.Model(flows={"S -> I": "beta * S * I", "I -> R": "I / 10"})
 epi.sliders(sir, {"beta": 0.3}, {"S": 1, "I": 0.001}, 100, {"beta": (0.1, 1)})"""

@@ -8,6 +8,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import nbformat
 import pytest
 
 pytestmark = pytest.mark.slow
@@ -89,3 +90,19 @@ def test_an_installed_course_runs_from_a_folder_with_accents(clone, tmp_path, so
     run(epi, "run", "brazil", cwd=course / "notebooks", XDG_CACHE_HOME=str(tmp_path / "home"))
     assert "Brazil" in (course / "build" / "index.html").read_text("utf-8")
     assert installed and sorted(site.glob("epi_helpers/**/*")) == installed
+
+
+def test_the_install_cell_gives_a_running_kernel_the_course(clone, tmp_path):
+    """The kernel is not restarted, and its notebook lies outside any course folder."""
+    from epi_helpers.cli import hosting, running
+
+    python, site = environment_in(tmp_path / "hosted")
+    notebook = running.read(clone / "notebooks/00_start_here.ipynb")
+    notebook = hosting.for_colab(notebook, hosting.find_repository(str(clone), None))
+    origin = "import epi_helpers; open('origin.txt', 'w').write(epi_helpers.__file__)"
+    notebook.cells[8:] = [nbformat.v4.new_code_cell(origin)]
+    running.write(notebook, tmp_path / "copy.ipynb")
+    script = "import nbclient, nbformat; nbclient.execute(nbformat.read('copy.ipynb', 4))"
+    path = os.pathsep.join([str(python.parent), os.environ["PATH"]])
+    run(python, "-c", script, cwd=tmp_path, PATH=path, PIP_NO_DEPS="1", PIP_IGNORE_INSTALLED="1")
+    assert Path((tmp_path / "origin.txt").read_text()).is_relative_to(site)

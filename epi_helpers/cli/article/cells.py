@@ -1,6 +1,5 @@
 """A notebook's cells as pieces for pandoc to read: prose, code, printed text, HTML and figures."""
 
-import base64
 import re
 from typing import Any
 
@@ -10,6 +9,7 @@ from ...course.any_model import NOT_APPLICABLE
 from ...text import cell as inert
 from ...text import with_warnings
 from ...translation import tr
+from ..pages import TERMINAL_COLOURS, data_uri
 from ..running import Notebook
 from .front_matter import FrontMatter, first_prose, is_true, listed
 from .kernel import FIGURE
@@ -17,7 +17,6 @@ from .prompts import unanswered, without_boxes
 
 #: A piece has a `kind` and its `text`. A figure has a `source`, `caption`, `label` and `width`.
 Piece = dict[str, Any]
-PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp")
 HEADING = re.compile(r"^#+ +(.+?) *(?:\{#.*|\\label.*)?$", re.M)
 OPTION = re.compile(r"# ?\| ?(.*)")
 KNOWN_OPTIONS = ("label", "fig-cap", "fig-alt", "tbl-cap", "echo", "output", "warning", "include")
@@ -25,20 +24,8 @@ FOOTNOTE = re.compile(r"^\[\^([^\]\s]+)\]:.*(?:\n(?!\[\^).+)*", re.M)
 #: JupyterLab lets a table follow a line of text. pandoc wants an empty line between them.
 TABLE_AFTER_TEXT = re.compile(r"(?<=\S)\n(?=.*\|.*\n *\|? *:?-+:? *\|[-:| ]*$)", re.M)
 OUR_WARNING = re.compile(r"^<epi>:0: ModelWarning: (.*)\n?", re.M)
-TERMINAL_COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 #: A figure of the course's usual width, in inches, fills the line.
 FULL_WIDTH = 8.6
-
-
-def data_uri(bundle: dict[str, Any]) -> str | None:
-    """The picture in an output or an attachment, if it has one."""
-    for kind in PICTURES:
-        if kind in bundle:
-            content = bundle[kind]
-            if content.lstrip().startswith("<"):  # SVG is saved as text
-                content = base64.b64encode(content.encode()).decode()
-            return f"data:{kind};base64,{''.join(content.split())}"
-    return None
 
 
 def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from urllib.parse import unquote, unquote_to_bytes
 
 from PIL import Image
 
-from .cells import data_uri
+from ..pages import data_uri
 
 #: The width of a line of text, 16 cm, and the most height for a picture, in a screen's pixels.
 LINE, TALLEST = 605, 760

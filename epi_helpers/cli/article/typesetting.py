@@ -14,6 +14,7 @@ from ...errors import NotebookError
 from ...text import SIMULATED
 from ...translation import speaking, tr
 from .. import pages
+from ..formulas import mathematics
 from ..running import Notebook
 from . import characters
 from .cells import collect
@@ -120,7 +121,7 @@ class Article:
 
     def _drawn(self, formula: re.Match[str]) -> str:
         cell, tex = html.unescape(formula[1]), html.unescape(formula[3])
-        drawn = pages.mathematics(tex, formula[2] == "inline")
+        drawn = mathematics(tex, formula[2] == "inline")
         if 'class="unrendered"' in drawn:
             self._problems.append((cell, f"the formula `{tex}` is printed as it was typed."))
         return drawn

@@ -18,6 +18,7 @@ from ...data.places import country_code
 from ...data.reader import read_counts
 from ...errors import DataError
 from ...text import literal, squash
+from ..hosting import for_colab, installed_from
 from . import earlier
 from .from_sbml import starter_from
 from .template import Template
@@ -255,6 +256,8 @@ def _write(template: Template, choices: dict[str, Any], output: Path) -> None:
         number += 1
         bibliography = output.with_name(f"{output.stem}-{number}.bib")
     notebook = template.filled(choices | {"bibliography": bibliography.name})
+    if "COLAB_RELEASE_TAG" in os.environ and (repository := installed_from()):
+        notebook = for_colab(notebook, repository)  # it will be opened on a new machine
     _create(output, nbformat.writes(notebook) + "\n")
     _create(bibliography, template.references(notebook))
 

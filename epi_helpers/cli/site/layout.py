@@ -1,0 +1,86 @@
+"""What every page of the site shares: the menu, the contents, folded appendices, and links."""
+
+import html
+import posixpath
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from ...environment import write_text
+from .. import pages
+from ..hosting import Repository
+
+HERE = Path(__file__).parent
+HEADING = re.compile(r'<h([12]) id="([^"]*)">(.*?)<a class="anchor-link"', re.S)
+#: An appendix runs from its heading to the next of that rank, or to the end.
+APPENDIX = re.compile(r'(<h2 id="Appendix.*?</h2>)(.*?)(?=<h2 id=|\Z)', re.S)
+#: A link within the course: it has no scheme, and is more than an anchor.
+LOCAL_LINK = re.compile(r'<a href="([^"#:]+)(#[^"]*)?"[^>]*>(.*?)</a>', re.S)
+
+
+def label(name: str) -> str:
+    """A notebook's name for a menu: "01_brazil" as "Brazil"."""
+    return html.escape(re.sub(r"^\d+_", "", name).replace("_", " ").capitalize())
+
+
+@dataclass
+class Site:
+    """build: the folder to write in. names: those of the notebooks that have a page."""
+
+    build: Path
+    names: list[str]
+    repository: Repository | None
+
+    def write(self, path: str, title: str, body: str, source: str = "", footer: str = "") -> None:
+        """Write one page. `source` is the course's folder from which the body's links lead."""
+        root = "../" * path.count("/")
+        if source:
+            body = LOCAL_LINK.sub(lambda link: self._relinked(link, source, root), body)
+        navigation = self._menu(path, root) + _contents(body)
+        body = APPENDIX.sub(r'<details class="appendix"><summary>\1</summary>\2</details>', body)
+        script = f"<script>{(HERE / 'site.js').read_text('utf-8')}</script>"
+        style = (HERE / "site.css").read_text("utf-8")
+        page = pages.page(title, body + footer + script, navigation, style=style)
+        write_text(self.build / path, page)
+
+    def _menu(self, current: str, root: str) -> str:
+        entries = {"index.html": "Course"}
+        entries |= {f"{name}.html": label(name) for name in self.names}
+        entries |= {"claims.html": "All claims", "docs/index.html": "Manual"}
+        entries |= {"docs/reference.html": "Reference", "solutions/index.html": "Solutions"}
+        links = []
+        for path, text in entries.items():
+            mark = ' aria-current="page"' if path == current else ""
+            links.append(f'<a href="{root}{quote(path)}"{mark}>{text}</a>')
+        return f"<nav>{''.join(links)}</nav>"
+
+    def _relinked(self, link: re.Match[str], source: str, root: str) -> str:
+        """A link to a file of the course leads to its page, or else to the repository."""
+        address, anchor, text = link[1], link[2] or "", link[3]
+        if address.endswith(".html") or " download" in link[0].partition(">")[0]:
+            return link[0]
+        path = posixpath.normpath(posixpath.join(source, address))
+        if page := _page_of(path):
+            return f'<a href="{root}{page}{anchor}">{text}</a>'
+        elsewhere = self.repository and self.repository.file(path)
+        return f'<a href="{elsewhere}">{text}</a>' if elsewhere else text
+
+
+def _page_of(path: str) -> str | None:
+    folder, _, name = path.partition("/")
+    stem, suffix = posixpath.splitext(name)
+    if folder == "notebooks" and suffix == ".ipynb":
+        return f"{stem}.html"
+    if folder in ("docs", "solutions") and suffix in (".md", ""):
+        return f"{folder}/{stem or 'index'}.html"
+    return None
+
+
+def _contents(body: str) -> str:
+    """It stays in view: beside the text on a wide screen, and folded above it on a narrow one."""
+    links = [f'<a href="#{anchor}">{text}</a>' for _, anchor, text in HEADING.findall(body)[1:]]
+    if len(links) < 3:
+        return ""
+    listed = "".join(links)
+    return f'<details class="toc"><summary>On this page</summary><div>{listed}</div></details>'
