@@ -23,7 +23,7 @@ from .symbols import symbol_table
 RECORDS = "application/vnd.epi.records+json"
 #: The first three all agree with the paper, but only the first is evidence for it.
 VERDICTS = ("reproduced", "calibrated", "in the data", "undetermined", "differs")
-
+EARLIER = "not checked: the verdicts on record are for a later notebook"
 
 #: Released files whose answers came from a forecaster since replaced, by their SHA-256.
 #: An unedited copy gives way to the shipped file, which answers the same questions.
@@ -187,6 +187,7 @@ class Paper(Described):
         self.values: dict[str, Any] = facts.get("values", {})
         self.measures: dict[str, str] = facts.get("measures", {})
         self._settings: dict[str, Any] = facts.get("settings", {})
+        self._awaits_settings = bool(self._settings)
         self._errata: list[dict[str, str]] = facts.get("errata", [])
         self._symbols: dict[str, Any] = facts.get("symbols", {})
         try:
@@ -213,6 +214,7 @@ class Paper(Described):
             return [name for name, value in recorded if not np.array_equal(variables[name], value)]
 
         environment.changed_settings = changed
+        self._awaits_settings = False
         if not changed():
             return Markdown("These are the settings that the prose describes.")
         rows = [(name, str(variables[name]), str(self._settings[name])) for name in changed()]
@@ -229,6 +231,20 @@ class Paper(Described):
         Raises if a claim is left out, or if its verdict is not the one on record for the paper's
         settings.
         """
+        header = ["where", "claim", "printed", "recomputed", "verdict"]
+        if self._is_of_earlier_release(recomputed):
+            rows = [
+                [
+                    claim.section,
+                    claim.what,
+                    claim.as_printed(),
+                    claim.text(recomputed[key]),
+                    EARLIER,
+                ]
+                for key, claim in self._claims.items()
+                if key in recomputed
+            ]
+            return Records("claims", header, rows)
         for key in recomputed.keys() - self._claims.keys():
             raise DataError(f"{key!r} is not a claim of this paper. {nearest(key, self._claims)}")
         if missing := [key for key in self._claims if key not in recomputed]:
@@ -254,8 +270,16 @@ class Paper(Described):
             rows.append([*row, claim.text(value), f"{said}: {why}".rstrip(": ")])
         if changed:
             raise AssertionError(f"The verdict has changed for {'; '.join(changed)}.")
-        header = ["where", "claim", "printed", "recomputed", "verdict"]
         return Records("claims", header, rows, [claim.heading for claim in self._claims.values()])
+
+    def _is_of_earlier_release(self, recomputed: Mapping[str, Any]) -> bool:
+        """Whether an earlier notebook, away from its own course folder, has met today's claims.
+
+        It has no cell of settings, and gives most of these claims but not just these.
+        """
+        shared = recomputed.keys() & self._claims.keys()
+        differs = recomputed.keys() != self._claims.keys()
+        return self._awaits_settings and differs and len(shared) > len(self._claims) / 2
 
     def symbols(self, name: str, model: Declaration, params: Given | None = None) -> Markdown:
         """The table `[symbols.<name>]`: what each of a model's symbols means, and its source.

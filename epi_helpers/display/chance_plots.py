@@ -1,4 +1,4 @@
-"""Runs by chance, beside the smooth solution."""
+"""Runs by chance, beside the deterministic."""
 
 from typing import Any
 
@@ -58,9 +58,7 @@ def plot_stochastic(
             label = tr("{share:.0%} of {runs:,} simulated runs", share=share, runs=runs)
             ax.fill_between(index, low, high, color=shade, alpha=alpha, lw=0, label=label)
         ax.plot(index, np.median(found, axis=0), color=shade, label=tr("their median"))
-    ax.plot(
-        index, smooth.mean(axis=0), "--", color=BLACK, linewidth=1.3, label=tr("smooth solution")
-    )
+    ax.plot(index, smooth.mean(axis=0), "--", color=BLACK, linewidth=1.3, label=tr("deterministic"))
     style_axes(ax, index, tr("{name} (people)", name=show), log)
     ax.legend()
     return ax.get_figure()

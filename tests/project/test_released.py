@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import epi_helpers as epi
+from epi_helpers.cli import running
 from epi_helpers.cli.main import main
 
 pytestmark = pytest.mark.slow
@@ -134,6 +135,18 @@ def test_its_doc_examples_run(release, tmp_path, monkeypatch):
     assert ran > 10
 
 
+def test_its_folder_keeps_its_template_until_more_is_asked(release, tmp_path, monkeypatch):
+    python_in(release, "-m", "epi_helpers", "init", tmp_path)
+    template = tmp_path / "notebooks/hand_in_template.ipynb"
+    template.write_text(template.read_text("utf-8").replace("Discussion", "My questions"), "utf-8")
+    monkeypatch.setenv("EPI_DATA", "simulated")
+    monkeypatch.chdir(tmp_path)
+    assert main(["new", "Germany"]) == 0 and main(["new", "Italy", "--lang", "pt"]) == 0
+    assert "My questions" in Path("germany.ipynb").read_text("utf-8")
+    assert "Discussão" in Path("italy.ipynb").read_text("utf-8")
+    assert "PLACE = 'Germany'" in Path("germany.ipynb").read_text("utf-8")
+
+
 def test_its_hand_in_exports(release, tmp_path, monkeypatch):
     monkeypatch.setenv("EPI_DATA", "simulated")
     monkeypatch.chdir(tmp_path)
@@ -145,3 +158,12 @@ def test_its_hand_in_exports(release, tmp_path, monkeypatch):
         python_in(release, "-m", "epi_helpers", "new", name, "-o", tmp_path / name, *options)
         assert main(["export", f"{name}.ipynb", "--to", "html"]) == 0
         assert f"{name}: the fit misses" in Path(f"{name}.html").read_text("utf-8")
+
+
+def test_its_papers_notebooks_run_away_from_their_folder(release, tmp_path, monkeypatch, real_data):
+    """As a copy does that someone kept while updating the course: it meets today's claims."""
+    copies = [shutil.copy(path, tmp_path) for path in release.glob("notebooks/0[1-5]*.ipynb")]
+    monkeypatch.setenv("EPI_DATA_DIR", str(next(iter(real_data.values())).parent))
+    monkeypatch.chdir(tmp_path)
+    outcomes = running.run_all([(Path(copy), running.read(Path(copy))) for copy in copies])
+    assert [outcome.failure for outcome in outcomes] == [""] * 5

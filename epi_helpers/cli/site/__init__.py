@@ -14,6 +14,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ... import environment
+from ...text import literal
 from .. import pages
 from ..hosting import Repository, for_colab
 from ..running import Notebook, read, write
@@ -93,7 +94,7 @@ def _write_notebook(site: Site, path: Path, notebook: Notebook) -> None:
     actions.append('<button type="button" id="fold-code">Hide code</button>')
     body = pages.notebook_body(notebook, path.parent)
     if notebook.cells and notebook.cells[0].cell_type == "raw":  # an article's title block
-        body = f"<h1>{html.escape(title)}</h1>{body}"
+        body = pages.markdown(f"# {literal(title)}") + body
     body = f'<p class="actions">{"".join(actions)}</p>{body}'
     site.write(f"{name}.html", title, body, source="notebooks", footer=_turn(site.names, name))
 

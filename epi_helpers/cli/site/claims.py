@@ -47,6 +47,7 @@ def _rows(name: str, notebook: Notebook) -> Iterator[list[Any]]:
         for (where, *rest), heading in zip(records["rows"], headings, strict=True):
             if records["kind"] == "errata":
                 rest = [rest[0], "", "", f"**erratum**: {rest[1]}"]
-            address = f"{quote(name)}.html#{anchors.get(heading, own_anchor)}"
+            anchor = html.unescape(anchors.get(heading, own_anchor))
+            address = f"{quote(name)}.html#{quote(anchor, safe='%')}"
             text = literal(f"{html.unescape(label(name))} {where}")
-            yield [Markdown(f'<a href="{address}">{text}</a>'), *rest]
+            yield [Markdown(f"[{text}]({address})"), *rest]
