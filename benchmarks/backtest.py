@@ -19,18 +19,25 @@ import epi_helpers as epi
 from epi_helpers.text import markdown_table
 
 FIVE = ["Argentina", "Brazil", "Germany", "Italy", "Portugal"]
+#: Small epidemics whose later months were tuned on, as part of the European hub.
+SMALL_IN_THE_HUB = (
+    "Cyprus Estonia Finland Iceland Latvia Liechtenstein Luxembourg Malta Norway".split()
+)
 #: Saturdays. The last week forecast ends on 2021-07-03, the data's last day.
 SPRING = pd.date_range("2021-01-02", "2021-06-05", freq="7D")
 
 
 def epidemics() -> dict[str, dict[str, pd.DataFrame]]:
-    """Countries by their cases and deaths at the end of 2020."""
+    """Countries by their cases and deaths at the end of 2020. No small one was tuned on."""
     groups: dict[str, dict[str, pd.DataFrame]] = {"large": {}, "small": {}}
     for place in epi.places():
         data = epi.load(place)
         totals = data.loc["2020-12-31", ["cases", "deaths"]]
         if (totals >= [2_000, 20]).all() and "population" in data.attrs:
-            groups["large" if (totals >= [50_000, 1_000]).all() else "small"][place] = data
+            if (totals >= [50_000, 1_000]).all():
+                groups["large"][place] = data
+            elif place not in SMALL_IN_THE_HUB:
+                groups["small"][place] = data
     return groups
 
 

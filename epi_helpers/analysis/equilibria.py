@@ -11,6 +11,8 @@ from ..translation import for_later, tr
 from .symbolic import sympy_latex
 
 DISEASE_FREE, ENDEMIC = for_later("disease-free"), for_later("endemic")
+#: In characters of LaTeX. A longer formula would have to shrink until it could not be read.
+LONGEST_FORMULA = 600
 
 
 class Kind(str):
@@ -102,4 +104,6 @@ def _as_formula(point: Equilibrium) -> list[str]:
         heading = tr(r"**Disease-free**{rest}; stable if $R_0 \lt 1$:", rest=rest)
     else:
         heading = tr(r"**Endemic**{rest}; positive if $R_0 \gt 1$:", rest=rest)
+    if any(len(size) > LONGEST_FORMULA for _, size in sizes):
+        return [heading, tr("Its formula is too long to print.")]
     return [heading, aligned(sizes)] if sizes else [heading]

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from ..cautions import warn
 from ..errors import DataError, ModelError
 from ..fitting.result import Fit
-from ..fitting.unknowns import Unknowns
+from ..fitting.unknowns import Free, Unknowns
 from ..model.declaration import Declaration
 from ..model.expression import names
+from ..model.labels import single_values
 from ..model.notation import plain
 from ..model.schedules import Schedule
-from ..model.values import Given
+from ..model.values import Given, resolve
 from ..sensitivity.sobol import Sobol, sobol
-from ..text import Markdown, cell
+from ..text import Markdown, cell, rounded
 from ..translation import for_later, term, tr
 from .symbols import symbol_table
 
@@ -51,17 +53,29 @@ def parameter_table(
 
     model, params, initial: as `epi.fit` takes them. A compartment's value is that on day 0.
     meanings: by name, what each stands for. A warning lists those that have none.
-    sources: by name, where a value comes from. Any other is "fitted here" or "assumed".
+    sources: by name, where a value comes from, in Markdown, so that it may cite: "[@li2020]".
+        Any other is "fitted here", with its bounds, or "assumed".
     """
+    unknowns = Unknowns(params, initial)
+    # Any date will do for day 0. This is only to name a value that is missing or misspelt.
+    resolve(model, *unknowns.fill(unknowns.guess), "2020-01-01", also_used=params)
     values = {**dict.fromkeys(model.states, 0), **initial, **params}
     rows = {}
     for name, value in values.items():
-        is_fitted = bool(Unknowns({name: value}, {}).labels)
-        source = tr("fitted here") if is_fitted else tr("assumed")
-        rows[name] = {"meaning": meanings.get(name, ""), "source": sources.get(name, source)}
+        source = sources.get(name) or _origin(value)
+        source = Markdown(" ".join(source.replace("|", "&#124;").split()))
+        rows[name] = {"meaning": meanings.get(name, ""), "source": source}
     if unexplained := [name for name in values if name not in meanings]:
         warn(tr("`meanings` does not explain {names}.", names=", ".join(unexplained)))
     return symbol_table(rows, model, values)
+
+
+def _origin(value: Any) -> str:
+    free = [one for one in single_values({"": value}, {}).values() if isinstance(one, Free)]
+    if not free:
+        return tr("assumed")
+    low, high = min(one.low for one in free), max(one.high for one in free)
+    return tr("fitted here, between {low} and {high}", low=rounded(low, 2), high=rounded(high, 2))
 
 
 def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 2048) -> Iterator[Sobol]:

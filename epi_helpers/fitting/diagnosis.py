@@ -12,6 +12,9 @@ from .likelihood_search import Optimum, Problem
 #: The slope of the log-likelihood, over a value's typical size, that holds it against a bound.
 LEAST_PRESSURE = 0.05
 
+#: Two searches whose log-likelihoods differ by less than this found the same fit.
+SAME_PEAK = 0.5
+
 #: Random draws of the estimates, for the interval of a quantity that has no slopes.
 DRAWS = 200
 
@@ -103,7 +106,7 @@ def warnings_for(
                 names=_listed(loose),
             )
         )
-    agreeing = sum(end.log_likelihood > best.log_likelihood - 0.5 for end in ends)
+    agreeing = sum(end.log_likelihood > best.log_likelihood - SAME_PEAK for end in ends)
     if len(ends) > 1 and agreeing <= len(ends) / 2:
         found.append(
             tr(

@@ -12,6 +12,8 @@ from ..errors import ModelError, nearest
 from ..model.declaration import Declaration
 from ..model.values import Given
 from ..parallel import map_jobs
+from ..translation import tr
+from .diagnosis import SAME_PEAK
 from .likelihood_search import Problem
 from .losses import LOSSES
 from .observations import Observations, Reading
@@ -56,6 +58,7 @@ def fit(
     skip: dates to leave out, such as backlog days; one list, or one per column.
     start: the date of day 0. By default the data's first.
     starts: how many searches to run: from the guesses, then from points scattered by `seed`.
+        With more than one, and several series, each series is also tried as the one to follow.
     executor: runs those searches side by side.
 
     With nothing free, the result scores the given values against the data.
@@ -82,6 +85,18 @@ def fit(
         raise ModelError("At the guesses, what observe= asks for is infinite or not a number.")
     points = unknowns.starts(starts if unknowns.labels else 1, seed)
     ends = map_jobs(problem.search, points, executor, "Fitting")
-    best = max(end.log_likelihood for end in ends)
+    highest = max(end.log_likelihood for end in ends)
     # The earliest of those that tie, so that rounding does not choose among them.
-    return Fit(problem, next(end for end in ends if end.log_likelihood >= best - 1e-4), ends)
+    best = next(end for end in ends if end.log_likelihood >= highest - 1e-4)
+    peaks = problem.other_peaks(best.x) if len(points) > 1 else []
+    higher = [peak for peak in peaks if peak.log_likelihood > highest + SAME_PEAK]
+    if higher:
+        best = max(higher, key=lambda peak: peak.log_likelihood)
+        problem.remarks.append(
+            tr(
+                "The likelihood has more than one peak, as the model cannot follow all the series "
+                "at once. This is the highest that was found: it takes some of them for noise."
+            )
+        )
+        ends = [best]
+    return Fit(problem, best, ends)

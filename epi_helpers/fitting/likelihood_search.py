@@ -19,6 +19,11 @@ from .losses import LOSSES, NegativeBinomial
 from .observations import Observations, Observed, per_series
 from .unknowns import Unknowns
 
+#: Dispersions at which large counts scatter by 100% and by 5%.
+LOOSE_DISPERSION, TIGHT_DISPERSION = 1.0, 400.0
+#: With more series than this, as with patches, no single one can carry the fit.
+MOST_PEAKS = 4
+
 
 @dataclass
 class Optimum:
@@ -137,6 +142,21 @@ class Problem:
                 break
             x, noise = best.x, best.noise
         return best
+
+    def other_peaks(self, x: np.ndarray) -> list[Optimum]:
+        """The best fits near x that follow one series closely, and take the others for noise.
+
+        Each series has its own dispersion. So where a model cannot follow them all, the likelihood
+        has a peak for each, and a search that trusts them alike finds the same one every time.
+        """
+        if not (isinstance(self.loss, NegativeBinomial) and 1 < len(self.parts) <= MOST_PEAKS):
+            return []
+        found = []
+        for part in self.parts:
+            noise = np.full(len(self.y), LOOSE_DISPERSION)
+            noise[part] = TIGHT_DISPERSION
+            found.append(self.search(x, noise=noise))
+        return found
 
     @np.errstate(all="ignore")  # a wild trial may overflow; it is then rejected
     def _descend(self, x: np.ndarray, moving: np.ndarray, noise: Any) -> tuple[np.ndarray, bool]:

@@ -23,7 +23,7 @@ def test_the_table_says_what_is_fitted_and_warns_of_what_has_no_meaning():
     assert repr(shown).splitlines()[2:] == [
         "| $A$ | ill | 9 | people | WHO |",
         "| $B$ |  | 0 | people | assumed |",
-        "| $k$ |  | 1, fitted | none | fitted here |",
+        "| $k$ |  | 1, fitted | none | fitted here, between 0 and inf |",
         r"| $\tau$ | &#42; | 4 | day | assumed |",
     ]
 
@@ -46,3 +46,9 @@ def test_sensitivity_of_a_product_goes_by_the_squares_of_its_powers():
 def test_scales_are_found_whatever_the_names(rate, groups):
     scaled = epi.Model(flows={"U -> J": rate, "J -> W": "J / stay"}).nondimensionalize()
     assert {name: str(group) for name, group in scaled.groups.items()} == groups
+
+
+def test_the_table_names_a_forgotten_value():
+    model = epi.Model(flows={"A -> B": "gama * A"})
+    with pytest.raises(epi.ModelError, match="needs a value for gama"):
+        epi.parameter_table(model, {"gamma": epi.free(1)}, {"A": 9}, {}, {})

@@ -229,3 +229,18 @@ def test_a_parameter_may_serve_one_series_only_but_not_none():
     assert dict(fit.estimates) == pytest.approx({"a": 400, "rho": 0.25}, rel=1e-4)
     with pytest.raises(epi.ModelError, match="no parameter 'spare'"):
         epi.fit(model, data, params | {"spare": 1}, {}, observe)
+
+
+def test_of_two_series_that_disagree_the_fit_finds_the_likelier_peak():
+    """Followed alone, the steady series is worth more than the large, noisy one."""
+    rng = np.random.default_rng(1)
+    new = {"steady": rng.poisson(8, 40), "noisy": rng.negative_binomial(12, 12 / 2012, 40)}
+    data = pd.DataFrame(new, pd.date_range("2020-03-01", periods=40))
+    model, observe = epi.Model(flows={"-> X": "a"}), dict.fromkeys(new, "X")
+
+    def fitted(rate):
+        return epi.fit(model, data, {"a": rate}, {}, observe, holds="new")
+
+    on_a_grid = max(fitted(rate).log_likelihood for rate in np.geomspace(2, 4000, 60))
+    for guess in (8, 2000):
+        assert fitted(epi.free(guess, 1, 1e4)).log_likelihood >= on_a_grid

@@ -1,5 +1,6 @@
 """A notebook's cells as pieces for pandoc to read: prose, code, printed text, HTML and figures."""
 
+import html
 import re
 from typing import Any
 
@@ -88,8 +89,10 @@ def _code_cell(cell: Any, defaults: dict[str, Any], code: bool) -> dict[str, Any
         if output.get("name") != "stderr" or wanted("warning"):
             pieces += _output(output, problems)
 
-    if any(piece.get("text", "").startswith(tr(NOT_APPLICABLE)) for piece in pieces):
-        return {"pieces": pieces, "problems": problems}  # it says why there is nothing to caption
+    for piece in pieces:
+        if piece.get("text", "").startswith(tr(NOT_APPLICABLE)):  # so it has nothing to caption
+            reason = html.unescape(piece["text"].removeprefix(tr(NOT_APPLICABLE)))
+            return {"pieces": pieces, "problems": [*problems, f"a step was skipped.{reason}"]}
 
     label = str(options.get("label", ""))
     figures = [piece for piece in pieces if piece["kind"] == "figure"]

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import environment
+from ...course.any_model import NOT_APPLICABLE
 from ...errors import NotebookError
 from ...text import SIMULATED
 from ...translation import catalogue
@@ -99,9 +100,10 @@ def _row(outcome: running.Outcome) -> Row:
 
 
 def _warnings(notebook: running.Notebook) -> list[str]:
-    """Those under a table, in either language, and those that were raised."""
+    """Those under a table, those that were raised, and skipped steps, in either language."""
     under_table = rf"^\*\*(?:Warning|{catalogue()['Warning']})\.\*\* "
-    warning = re.compile(rf"(?:{under_table}|\wWarning: )(.+)", re.M)
+    skipped = "|".join(map(re.escape, (NOT_APPLICABLE, catalogue()[NOT_APPLICABLE])))
+    warning = re.compile(rf"(?:{under_table}|\wWarning: |^(?={skipped}))(.+)", re.M)
     found = [SIMULATED] if pages.is_simulated(notebook) else []
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
