@@ -245,7 +245,15 @@ def ran(path):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", OWN_FILES)
 def test_the_notebook_runs_on_own_files(case):
-    shown = ran(new_notebook("Town", [saved(OWN_FILES[case])], 100_000)[0])
+    path, _ = new_notebook("Town", [saved(OWN_FILES[case])], 100_000)
+    shown = ran(path)
+    if case == "gaps and faults":
+        # Its cases are damaged and its deaths are not, so the joint fit prefers the deaths.
+        assert "more than one peak" in shown
+        assert float(re.search(r"deaths \(weekly\) ([\d.]*\d)", shown)[1]) <= 0.30
+        both = r"{\"cases\": \"C\", \"deaths\": \"D\"}"
+        path.write_text(path.read_text("utf-8").replace(both, r"{\"cases\": \"C\"}"), "utf-8")
+        shown = ran(path)
     assert float(re.search(r"WAPE: cases \(weekly\) ([\d.]*\d)", shown)[1]) <= 0.30
     assert "Simulated" not in shown
     assert " nan" not in shown

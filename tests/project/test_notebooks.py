@@ -14,6 +14,7 @@ import pytest
 from epi_helpers.cli import pages, regression, running
 from epi_helpers.cli.article import saving
 from epi_helpers.cli.article.typesetting import Article
+from epi_helpers.course.claims import RECORDS
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -121,3 +122,24 @@ class TestTypesetting:
         article = Article(running.read(path), path.parent, "tex")
         saving.save_folder(tmp_path, article.tex())
         assert article.problems == [] and r"\frac" not in compile_latex(tmp_path)
+
+
+class TestOtherSettings:
+    @pytest.mark.parametrize("path", NOTEBOOKS[1:6], ids=lambda path: path.stem)
+    def test_a_later_end_runs_and_leaves_no_finding(self, real_data, path):
+        saved, notebook = running.read(path), running.read(path)
+        (cell,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+        cell.source += '\nEND = "2020-12-31"'
+        assert running.run_all([(path, notebook)])[0].failure == ""
+        assert "not the paper's settings" in pages.banners(notebook)
+
+        figures = [data["text/plain"] for data in pages.outputs_of(notebook) if "image/png" in data]
+        titles = [text.partition("\n")[0] for text in figures]
+        assert all("Rerun with another END" in title or "flow diagram" in title for title in titles)
+
+        def claims(one):
+            tables = [data[RECORDS] for data in pages.outputs_of(one) if RECORDS in data]
+            return next(table["rows"] for table in tables if table["kind"] == "claims")
+
+        for before, after in zip(claims(saved), claims(notebook), strict=True):
+            assert after == before or after[-1] == "not checked: it rests on END"
