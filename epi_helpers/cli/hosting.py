@@ -29,7 +29,8 @@ INSTALL = """\
 # On Colab, this cell installs the course. Where the course is installed, it does nothing.
 from importlib.util import find_spec
 
-if not find_spec("epi_helpers"):
+package = find_spec("epi_helpers")
+if package is None or package.origin is None:
     %pip install --quiet "epi-helpers[pdf] @ git+{address}"\
 """
 

@@ -63,8 +63,8 @@ def parameter_table(
     rows = {}
     for name, value in values.items():
         source = sources.get(name) or _origin(value)
-        source = Markdown(" ".join(source.replace("|", "&#124;").split()))
-        rows[name] = {"meaning": meanings.get(name, ""), "source": source}
+        in_one_cell = " ".join(source.replace("|", "&#124;").split())
+        rows[name] = {"meaning": meanings.get(name, ""), "source": Markdown(in_one_cell)}
     if unexplained := [name for name in values if name not in meanings]:
         warn(tr("`meanings` does not explain {names}.", names=", ".join(unexplained)))
     return symbol_table(rows, model, values)

@@ -23,6 +23,7 @@ from .symbols import symbol_table
 RECORDS = "application/vnd.epi.records+json"
 #: The first three all agree with the paper, but only the first is evidence for it.
 VERDICTS = ("reproduced", "calibrated", "in the data", "undetermined", "differs")
+HEADER = ["where", "claim", "printed", "recomputed", "verdict"]
 EARLIER = "not checked: the verdicts on record are for a later notebook"
 
 #: Released files whose answers came from a forecaster since replaced, by their SHA-256.
@@ -231,20 +232,12 @@ class Paper(Described):
         Raises if a claim is left out, or if its verdict is not the one on record for the paper's
         settings.
         """
-        header = ["where", "claim", "printed", "recomputed", "verdict"]
-        if self._is_of_earlier_release(recomputed):
-            rows = [
-                [
-                    claim.section,
-                    claim.what,
-                    claim.as_printed(),
-                    claim.text(recomputed[key]),
-                    EARLIER,
-                ]
-                for key, claim in self._claims.items()
-                if key in recomputed
-            ]
-            return Records("claims", header, rows)
+        # A notebook of an earlier release has no cell of settings. Away from its own course
+        # folder it meets today's claims, most of which it shares.
+        shared = recomputed.keys() & self._claims.keys()
+        is_earlier = self._awaits_settings and len(shared) > len(self._claims) / 2
+        if is_earlier and recomputed.keys() != self._claims.keys():
+            return self._unchecked(recomputed)
         for key in recomputed.keys() - self._claims.keys():
             raise DataError(f"{key!r} is not a claim of this paper. {nearest(key, self._claims)}")
         if missing := [key for key in self._claims if key not in recomputed]:
@@ -268,18 +261,19 @@ class Paper(Described):
                 filter(None, [claim.reason, claim.allowed and f"allowed: {claim.allowed}"])
             )
             rows.append([*row, claim.text(value), f"{said}: {why}".rstrip(": ")])
+        if changed and is_earlier:
+            return self._unchecked(recomputed)
         if changed:
             raise AssertionError(f"The verdict has changed for {'; '.join(changed)}.")
-        return Records("claims", header, rows, [claim.heading for claim in self._claims.values()])
+        return Records("claims", HEADER, rows, [claim.heading for claim in self._claims.values()])
 
-    def _is_of_earlier_release(self, recomputed: Mapping[str, Any]) -> bool:
-        """Whether an earlier notebook, away from its own course folder, has met today's claims.
-
-        It has no cell of settings, and gives most of these claims but not just these.
-        """
-        shared = recomputed.keys() & self._claims.keys()
-        differs = recomputed.keys() != self._claims.keys()
-        return self._awaits_settings and differs and len(shared) > len(self._claims) / 2
+    def _unchecked(self, recomputed: Mapping[str, Any]) -> Records:
+        rows = [
+            [claim.section, claim.what, claim.as_printed(), claim.text(recomputed[key]), EARLIER]
+            for key, claim in self._claims.items()
+            if key in recomputed
+        ]
+        return Records("claims", HEADER, rows)
 
     def symbols(self, name: str, model: Declaration, params: Given | None = None) -> Markdown:
         """The table `[symbols.<name>]`: what each of a model's symbols means, and its source.

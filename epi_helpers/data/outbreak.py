@@ -57,7 +57,8 @@ def outbreak(
         if len(inside) and inside.index[-1] - inside.index[0] >= LEAST_WEEKS * WEEK:
             size = inside.iloc[-1] - inside.iloc[0]
             # The first row of a file holds the first cases of an outbreak that has just begun.
-            begun = first == 0 and start is None and inside.iloc[0] < size
+            from_first_row = start is None or dates[0] == data["cases"].first_valid_index()
+            begun = first == 0 and from_first_row and inside.iloc[0] < size
             sizes[inside.index[0], inside.index[-1]] = size + begun * inside.iloc[0]
     if max(sizes.values(), default=0) < LEAST_CASES:
         raise DataError(

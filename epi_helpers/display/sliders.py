@@ -59,7 +59,7 @@ class Sliders:
                 description=label,
                 readout_format=".3g",
                 style={"description_width": "7em"},
-                layout={"width": "32em"},
+                layout={"width": "95%", "max_width": "32em"},
             )
             for label, (low, high) in self._vary.items()
         ]

@@ -269,3 +269,10 @@ def test_a_portuguese_article_prints_answers_and_lists_the_other_prompts(capsys)
     body = re.sub(r"dispersion\[\w+\]", "", text.rpartition("Referências")[0])  # a name in code
     assert "COVID-19: Alemanha" in body and "Concluímos como em Figura" in body
     assert not re.findall(r"Escreva|impresso|\b(?:the|of|with|cases|deaths|week|model)\b", body)
+
+
+def test_the_notebook_accepts_the_days_that_new_chose():
+    """These reach 200 cases only with those of the first row."""
+    data = totals([40, 60, 50, 40])[["cases"]] + 20
+    start, end = dates(new_notebook("Town", [saved(data)], 5000)[0])
+    assert len(epi.outbreak(data, start=start, end=end)) == len(data)

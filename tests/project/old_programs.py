@@ -32,7 +32,9 @@ def first_origin(date):
 
 
 def key(measures):
-    return epi.plot(RUN, "Title", measures=measures).legends[0].get_texts()[0].get_text()
+    """The date and the words of a measure. Its mark was a number, and is now a letter."""
+    entry = epi.plot(RUN, "Title", measures=measures).legends[0].get_texts()[0].get_text()
+    return entry.split(maxsplit=1)[1]
 
 
 PROGRAMS = {

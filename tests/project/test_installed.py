@@ -104,5 +104,5 @@ def test_the_install_cell_gives_a_running_kernel_the_course(clone, tmp_path):
     running.write(notebook, tmp_path / "copy.ipynb")
     script = "import nbclient, nbformat; nbclient.execute(nbformat.read('copy.ipynb', 4))"
     path = os.pathsep.join([str(python.parent), os.environ["PATH"]])
-    run(python, "-c", script, cwd=tmp_path, PATH=path, PIP_NO_DEPS="1", PIP_IGNORE_INSTALLED="1")
+    run(python, "-c", script, cwd=tmp_path, PATH=path)
     assert Path((tmp_path / "origin.txt").read_text()).is_relative_to(site)

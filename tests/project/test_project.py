@@ -30,7 +30,7 @@ BELOW = {
 }
 BELOW["display"] = set(BELOW)
 BELOW["course"] = set(BELOW)
-BELOW["cli"] = set(BELOW)
+BELOW["cli"] = {*BELOW, "api", "exchange"}
 SHARED = {"errors", "environment", "text", "drawable", "parallel", "dates", "cautions"}
 SHARED |= {"translation"}
 
@@ -139,3 +139,7 @@ def test_the_docs_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypa
     prose = re.sub(r"`!\[[^`]*`", "", text)  # how to write a picture, shown as code, is no link
     links = re.findall(r"\]\((?!http)([^)#\s]+)", prose)
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_students_meet_seaborn_in_three_notebooks():
+    assert sum("sns." in path.read_text("utf-8") for path in NOTEBOOKS) >= 3

@@ -1,39 +1,27 @@
 """`epi new`: look at the data and the options, settle every choice, and write the two files."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import nbformat
-import numpy as np
 import pandas as pd
 
 from ... import environment
-from ...data.faults import TOTALS, anomalies, mend
 from ...data.loading import load
-from ...data.outbreak import LEAST_WEEKS, WEEK, outbreak
 from ...data.places import country_code
 from ...data.reader import read_counts
 from ...errors import DataError
 from ...text import literal, squash
 from ..hosting import for_colab, installed_from
 from . import earlier
+from .choices import about_counts, days_to_fit, step_days
 from .from_sbml import starter_from
 from .template import Template
 
 #: Round numbers that suit COVID-19, in days.
 PERIODS = {"latent": 3.0, "infectious": 5.0}
-HELD_OUT_WEEKS = 4
-#: Deaths are fitted if there are this many, over at least LEAST_WEEKS.
-LEAST_DEATHS = 20
-#: Transmission takes at most this many values, unless the cases turn too sharply for so few.
-#: Each further value makes the posterior slower to sample.
-USUAL_STEPS = 7
-SHORTEST_STEP_WEEKS = 2
-#: Steps are short enough if steady growth within each misses the weekly cases by this share.
-TOLERATED_ERROR = 0.1
 
 
 class Disease(NamedTuple):
@@ -85,7 +73,7 @@ def new_notebook(
         place = data.attrs["place"]
         if options:
             remarks.append(f"Without --data, there is no file for: {', '.join(options)}.")
-    stretch = _stretch(data, plan, remarks)
+    stretch = days_to_fit(data, plan.start, plan.end, remarks)
     _check_population(data, place, population)
 
     output = output or Path(f"{squash(place)[:60] or 'hand_in'}.ipynb")
@@ -103,8 +91,8 @@ def new_notebook(
     choices["title"] = template.words("{disease} in {place}").format(
         disease=literal(illness[:1].upper() + illness[1:]), place=literal(choices["place"])
     )
-    choices |= _periods(disease, template) | _about_counts(stretch)
-    choices["step_days"] = _step_days(stretch, choices["generation_days"])
+    choices |= _periods(disease, template) | about_counts(stretch)
+    choices["step_days"] = step_days(stretch, choices["generation_days"])
 
     needs_periods = disease != Disease() or choices["level"]
     if plan == Plan() and (notebook := earlier.filled(choices, needs_periods)):
@@ -131,31 +119,6 @@ def _dates_need_start(files: Sequence[Path], place: str, options: Mapping[str, A
     except DataError:
         return True
     return False
-
-
-def _stretch(data: pd.DataFrame, plan: Plan, remarks: list[str]) -> pd.DataFrame:
-    """The days to fit. Unless the user chose their end, they leave later weeks to test on."""
-    try:
-        stretch = outbreak(data, start=plan.start, end=plan.end)
-    except DataError as error:
-        if "The data run from" in str(error):
-            raise DataError(f"{error} For other dates, give counts of your own: --data.") from None
-        raise
-    first, last = stretch.index[0], stretch.index[-1]
-    if plan.end is None or pd.Timestamp(last) == data.index[-1]:
-        weeks_in_all = (data.index[-1] - first) // WEEK
-        spared = min(HELD_OUT_WEEKS, weeks_in_all // 4)  # a quarter of a short series at most
-        try:
-            if spared and (data.index[-1] - last) // WEEK < spared:
-                stretch = outbreak(data, start=first, end=first + (weeks_in_all - spared) * WEEK)
-                remarks.append(f"The last {spared} week(s) of the data are kept back as a test.")
-        except DataError:
-            remarks.append("The data are too short to keep any weeks back as a test.")
-    remarks.append(
-        f"The days from {stretch.index[0]:%Y-%m-%d} to {stretch.index[-1]:%Y-%m-%d} are fitted. "
-        "START and END, in the notebook, change them."
-    )
-    return stretch
 
 
 def _check_population(data: pd.DataFrame, place: str, population: int | None) -> None:
@@ -192,53 +155,6 @@ def _periods(disease: Disease, template: Template) -> dict[str, Any]:
         found[f"{period}_source"] = template.words(sentence).format(days=found[period])
     found["generation_days"] = found["latent"] + found["infectious"]
     return found
-
-
-def _about_counts(stretch: pd.DataFrame) -> dict[str, Any]:
-    """What kind of data these are, so that the notebook need not ask."""
-    level = "cases" not in stretch
-    series = [key for key in ("active" if level else "cases", "deaths") if key in stretch]
-    deaths = mend(stretch)["deaths"].dropna() if "deaths" in stretch else pd.Series()
-    enough_deaths = (
-        len(deaths) > 0
-        and deaths.iloc[-1] - deaths.iloc[0] >= LEAST_DEATHS
-        and deaths.index[-1] - deaths.index[0] >= LEAST_WEEKS * WEEK
-    )
-    days = (stretch.index[-1] - stretch.index[0]).days
-    return {
-        "start": f"{stretch.index[0]:%Y-%m-%d}",
-        "end": f"{stretch.index[-1]:%Y-%m-%d}",
-        "held_out_weeks": HELD_OUT_WEEKS,
-        "level": level,
-        "deaths": enough_deaths,
-        "sparse": not level and stretch["cases"].count() <= days,
-        "checked": series,
-        "faulty": bool(anomalies(stretch[series])),
-        "drawn": ["active"] if level else series,
-        "counts": {key: "weekly" if key in TOTALS else "level" for key in stretch},
-    }
-
-
-def _step_days(stretch: pd.DataFrame, generation_days: float) -> int:
-    """How long transmission holds each value: whole weeks, and at least a generation of cases."""
-    days = (stretch.index[-1] - stretch.index[0]).days
-    shortest = max(SHORTEST_STEP_WEEKS, math.ceil(generation_days / 7))
-    weeks = max(shortest, math.ceil(days / 7 / USUAL_STEPS))
-    if "cases" in stretch:
-        totals = mend(stretch)["cases"].asfreq("D").interpolate()
-        weekly = totals.iloc[::7].diff().dropna().clip(lower=0).to_numpy()
-        while weeks > shortest and _error_of_steady_growth(weekly, weeks) > TOLERATED_ERROR:
-            weeks -= 1
-    return 7 * weeks
-
-
-def _error_of_steady_growth(weekly: np.ndarray, step: int) -> float:
-    """The WAPE of a line through the logarithms of the counts that bends every `step` weeks."""
-    week = np.arange(len(weekly))
-    bends = [np.maximum(week - start, 0) for start in week[::step]]
-    design = np.column_stack([np.ones(len(week)), *bends])
-    slopes = np.linalg.lstsq(design, np.log1p(weekly))[0]
-    return float(np.abs(np.expm1(design @ slopes) - weekly).sum() / weekly.sum())
 
 
 def _seen_from(folder: Path, file: Path) -> str:
