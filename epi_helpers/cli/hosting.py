@@ -24,6 +24,7 @@ COLAB_BRANCH = "colab"
 #: Only these characters, so that an address stays text in a command and in a link.
 ADDRESS = re.compile(r"(?:https?|file)://[\w.:/%+~-]+", re.ASCII)
 GITHUB = re.compile(r"https://github\.com/([^/]+)/([^/]+)")
+#: The pdf extra is spelt out, as older versions of pip take no extra with a local address.
 INSTALL = """\
 #| include: false
 # On Colab, this cell installs the course. Where the course is installed, it does nothing.
@@ -31,7 +32,7 @@ from importlib.util import find_spec
 
 package = find_spec("epi_helpers")
 if package is None or package.origin is None:
-    %pip install --quiet "epi-helpers[pdf] @ git+{address}"\
+    %pip install --quiet "git+{address}" pypandoc-binary typst\
 """
 
 

@@ -110,7 +110,7 @@ def test_each_page_leads_to_a_copy_that_installs_the_same_commit(build):
         assert {colab, f"colab/{path.name}"} <= set(links(build / f"{path.stem}.html"))
         copy = nbformat.read(build / "colab" / path.name, 4)
         nbformat.validate(copy)
-        assert f'"epi-helpers[pdf] @ git+{GITHUB}@abc123"' in copy.cells[0].source
+        assert f'"git+{GITHUB}@abc123"' in copy.cells[0].source
         assert len(copy.cells) == len(running.read(path).cells) + 1
 
 
