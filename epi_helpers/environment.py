@@ -65,6 +65,7 @@ def tainted() -> bool:
 
 #: Names the settings that differ from the paper's. A paper's notebook puts its own check here,
 #: with `Paper.settings`. It is a function so that it also sees a setting that is changed later.
+#: Until then it is `list`, which gives an empty list: nothing has changed.
 changed_settings: Callable[[], list[str]] = list
 
 

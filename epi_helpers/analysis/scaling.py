@@ -47,8 +47,9 @@ class Scaling:
                 for_later("A model in discrete time has a fixed step, so time cannot be scaled.")
             )
         self.model = model
-        sizes = dict.fromkeys(population_sizes(model) if time is None else [], "people")
-        self.units = UnitSolver(model, sizes | model.units, lenient=False)
+        populations = population_sizes(model) if time is None else []
+        given_units = dict.fromkeys(populations, "people") | model.units
+        self.units = UnitSolver(model, given_units, lenient=False)
         if self.units.conflicts:
             with speaking("en"):
                 conflict = describe(self.units.conflicts[0])
@@ -61,8 +62,8 @@ class Scaling:
         in_people = any("people" in self.units.unit(key) for key in model.states)
         if time is None:
             time = self._last_in({"day": -1}, {"day": 1}) or 1
-            if in_people:
-                size = size or next(iter(sizes), self._last_in({"people": 1})) or "N_0"
+            if size is None and in_people:
+                size = self._default_size(populations)
         self.time = self._scale("time", time, "day")
         if size is None and in_people and "N" in model.parameters:
             size = "N"
@@ -75,6 +76,12 @@ class Scaling:
             new = key if group == sp.Symbol(key) else f"{key}_star"
             self.renamed[key] = ONE if group == 1 else name(new)
             self.groups |= {} if group == 1 else {new: group}
+
+    def _default_size(self, populations: list[str]) -> str:
+        """The population's size; or another parameter in people; or else a new symbol."""
+        if populations:
+            return populations[0]
+        return self._last_in({"people": 1}) or "N_0"
 
     def _last_in(self, *units: dict[str, int]) -> str | None:
         """The last parameter that has one of these units."""

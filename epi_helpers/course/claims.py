@@ -24,6 +24,8 @@ RECORDS = "application/vnd.epi.records+json"
 #: The first three all agree with the paper, but only the first is evidence for it.
 VERDICTS = ("reproduced", "calibrated", "in the data", "undetermined", "differs")
 HEADER = ["where", "claim", "printed", "recomputed", "verdict"]
+#: Every released notebook has more than this share of today's claims on its paper.
+LEAST_SHARED = 0.5
 EARLIER = "not checked: the verdicts on record are for a later notebook"
 
 #: Released files whose answers came from a forecaster since replaced, by their SHA-256.
@@ -235,7 +237,7 @@ class Paper(Described):
         # A notebook of an earlier release has no cell of settings. Away from its own course
         # folder it meets today's claims, most of which it shares.
         shared = recomputed.keys() & self._claims.keys()
-        is_earlier = self._awaits_settings and len(shared) > len(self._claims) / 2
+        is_earlier = self._awaits_settings and len(shared) > LEAST_SHARED * len(self._claims)
         if is_earlier and recomputed.keys() != self._claims.keys():
             return self._unchecked(recomputed)
         for key in recomputed.keys() - self._claims.keys():

@@ -1,4 +1,4 @@
-"""Runs by chance, beside the deterministic."""
+"""Stochastic runs, beside the deterministic solution."""
 
 from typing import Any
 

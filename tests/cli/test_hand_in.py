@@ -247,6 +247,8 @@ def ran(path):
 def test_the_notebook_runs_on_own_files(case):
     path, _ = new_notebook("Town", [saved(OWN_FILES[case])], 100_000)
     shown = ran(path)
+    assert "Simulated" not in shown
+    assert " nan" not in shown
     if case == "gaps and faults":
         # Its cases are damaged and its deaths are not, so the joint fit prefers the deaths.
         assert "more than one peak" in shown
@@ -255,8 +257,6 @@ def test_the_notebook_runs_on_own_files(case):
         path.write_text(path.read_text("utf-8").replace(both, r"{\"cases\": \"C\"}"), "utf-8")
         shown = ran(path)
     assert float(re.search(r"WAPE: cases \(weekly\) ([\d.]*\d)", shown)[1]) <= 0.30
-    assert "Simulated" not in shown
-    assert " nan" not in shown
 
 
 @pytest.mark.slow

@@ -98,9 +98,11 @@ class TestSolutions:
         assert sum(text.startswith("**Correct.**") for text in shown) == len(asked)
 
 
-def faults_of(article):
-    """The template's prompts are meant to be unanswered."""
-    return [problem for problem in article.problems if ": unanswered prompt: " not in problem]
+def faults_of(article, path):
+    """All its problems, but for the template's 14 prompts, which are meant to be unanswered."""
+    prompts = [problem for problem in article.problems if ": unanswered prompt: " in problem]
+    assert len(prompts) == (14 if path.stem == "hand_in_template" else 0)
+    return [problem for problem in article.problems if problem not in prompts]
 
 
 class TestTypesetting:
@@ -111,7 +113,7 @@ class TestTypesetting:
         assert 'class="unrendered"' not in pages.notebook_body(notebook, path.parent)
         article = Article(notebook, path.parent, "pdf")
         (tmp_path / "report.pdf").write_bytes(article.pdf())
-        assert faults_of(article) == []
+        assert faults_of(article, path) == []
         starts, words = [], ""
 
         def note(text, matrix, position, *_):
@@ -126,7 +128,7 @@ class TestTypesetting:
     def test_its_latex_compiles(self, path, tmp_path, compile_latex):
         article = Article(running.read(path), path.parent, "tex")
         saving.save_folder(tmp_path, article.tex())
-        assert faults_of(article) == [] and r"\frac" not in compile_latex(tmp_path)
+        assert faults_of(article, path) == [] and r"\frac" not in compile_latex(tmp_path)
 
 
 class TestOtherSettings:

@@ -63,7 +63,8 @@ def _starter(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> S
     structure = structure_of(model)
     given = resolve(model, params, initial, also_used=params)
     day_0 = {key: _number(value) for key, value in (given.on(0.0) | given.initial).items()}
-    added = [_unused(wanted, day_0) for wanted in ("contact", "seed", "scale", "C")]
+    factor = _unused("contact", day_0)
+    added = [factor, *(_unused(wanted, day_0) for wanted in ("seed", "scale", "C"))]
 
     # The cases are those of the first population in the file that has any.
     populations = groups(structure, model.compartments)
@@ -74,14 +75,15 @@ def _starter(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> S
 
     rates: dict[str, list[Expr]] = defaultdict(list)
     incidence = []
-    for flow in structure.infections + structure.others:
+    flows = structure.infections + structure.others
+    for flow in flows:
         rate = _per_day(flow.rate, model)
         if flow in structure.infections:
-            rate = call("*", name(added[0]), rate)
+            rate = call("*", name(factor), rate)
             if flow.target in hosts:
                 incidence.append(rate)
         rates[f"{flow.source or ''} -> {flow.target or ''}".strip()].append(rate)
-    moving = {end for flow in structure.infections + structure.others for end in flow[:2]}
+    moving = {end for flow in flows for end in (flow.source, flow.target)}
     used = names(*(rate for parts in rates.values() for rate in parts))
 
     return Starter(

@@ -11,6 +11,7 @@ import json
 import re
 import tokenize
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -72,7 +73,7 @@ class Template:
         pieces = self.jinja.list_templates(extensions=["jinja"])
         model = "cells/sbml.jinja" if "sbml" in choices else f"models/{choices['model']}.jinja"
         if model not in pieces:
-            names = [name[len("models/") : -len(".jinja")] for name in pieces if "models/" in name]
+            names = [Path(piece).stem for piece in pieces if piece.startswith("models/")]
             raise DataError(
                 f"{choices['model']!r} is no SBML file, and no model of the course. "
                 + nearest(choices["model"], names)
@@ -99,9 +100,8 @@ class Template:
 
     def _translated(self, source: str, cell_type: str) -> str:
         if cell_type == "markdown":
-            return "\n\n".join(
-                self.words(paragraph) for paragraph in source.split("\n\n") if source
-            )
+            paragraphs = source.split("\n\n") if source else []
+            return "\n\n".join(map(self.words, paragraphs))
         lines = source.split("\n")
         for row, column in _comments(source, cell_type):
             if comment := COMMENT.fullmatch(lines[row], column):

@@ -12,6 +12,8 @@ from .. import pages
 from ..hosting import Repository
 
 HERE = Path(__file__).parent
+#: A page with fewer sections needs no list of contents.
+FEWEST_SECTIONS = 3
 HEADING = re.compile(r'<h([12]) id="([^"]*)">(.*?)<a class="anchor-link"', re.S)
 #: An appendix runs from its heading to the next of that rank, or to the end.
 APPENDIX = re.compile(r'(<h2 id="Appendix.*?</h2>)(.*?)(?=<h2 id=|\Z)', re.S)
@@ -80,7 +82,7 @@ def _page_of(path: str) -> str | None:
 def _contents(body: str) -> str:
     """It stays in view: beside the text on a wide screen, and folded above it on a narrow one."""
     links = [f'<a href="#{anchor}">{text}</a>' for _, anchor, text in HEADING.findall(body)[1:]]
-    if len(links) < 3:
+    if len(links) < FEWEST_SECTIONS:
         return ""
     listed = "".join(links)
     return f'<details class="toc"><summary>On this page</summary><div>{listed}</div></details>'

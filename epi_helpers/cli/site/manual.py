@@ -5,6 +5,7 @@ import inspect
 import re
 from importlib import import_module
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from ... import environment
@@ -81,7 +82,7 @@ def _members(item: Any) -> dict[str, Any]:
     if not inspect.isclass(item):
         return {}
     members = {name: value for name, value in vars(item).items() if not name.startswith("_")}
-    described = (property, type(_members))
+    described = (property, FunctionType)
     return {k: v for k, v in members.items() if isinstance(v, described) and v.__doc__}
 
 
