@@ -15,7 +15,6 @@ from .dates import as_date, day_of
 from .errors import ModelError
 from .model import notation
 from .model.declaration import Declaration, Flow
-from .model.events import events_of, refuse_what_has_no_events
 from .model.expression import Expr, evaluate, names, rewrite
 from .model.schedules import Schedule
 from .model.thresholds import with_ramps
@@ -120,7 +119,8 @@ class Model(Declaration):
 
         The same `seed` gives the same runs. Draw them with `epi.plot_stochastic`.
         """
-        from .solve.stochastic import stochastic_runs
+        from .stochastic.events import events_of
+        from .stochastic.runs import stochastic_runs
 
         flows = self._flows_as_events
         values = resolve(self, params, initial, start)
@@ -143,6 +143,8 @@ class Model(Declaration):
 
     @cached_property
     def _flows_as_events(self) -> list[Flow]:
+        from .stochastic.events import refuse_what_has_no_events
+
         refuse_what_has_no_events(self)
         if self.flows or self.reactions:
             return [flow._replace(rate=self.written_out(flow.rate)) for flow in self.flows]

@@ -23,6 +23,7 @@ def warn(message: str) -> None:
 class Doubtful:
     """A result with warnings. If it is used before they were shown or read, it raises them."""
 
+    #: Whether the user has seen the warnings. Set it to True to say that they are expected.
     heeded = False
 
     def doubts(self) -> list[str]:

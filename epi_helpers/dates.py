@@ -22,6 +22,12 @@ CLOCK = re.compile(
 )
 DAY = np.timedelta64(1, "D")
 MONTHS = 12
+#: Headings that name a column of dates, squashed, from the surest to the least sure.
+DATE_HEADINGS = (
+    "date daterep datereported reportdate reporteddate reportingdate observationdate data "
+    "fecha datum meldedatum berichtsdatum fechareporte fechadereporte datanotificacao "
+    "datadenotificacao weekending weekend datetime timestamp day dia giorno tag jour"
+).split()
 
 
 class DateParts(NamedTuple):

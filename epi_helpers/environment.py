@@ -58,7 +58,7 @@ def simulated() -> bool:
 loaded_stand_ins: set[str] = set()
 
 
-def tainted() -> bool:
+def uses_stand_ins() -> bool:
     """Whether anything computed now may rest on a stand-in, and so must say that it does."""
     return simulated() and bool(loaded_stand_ins)
 

@@ -1,8 +1,9 @@
 """The errors that a user's mistake can raise, and help with wording them."""
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from numbers import Integral
 from pathlib import Path
 
 from .environment import PACKAGE, notebook_shell
@@ -61,3 +62,40 @@ def nearest(name: object, valid: Iterable[str]) -> str:
     if close:
         return f"Did you mean {close[0]!r}?"
     return f"The choices are: {', '.join(names[:30])}." if names else "There are none."
+
+
+def require_known(
+    names: Iterable[object],
+    valid: Collection[str],
+    complaint: str,
+    error: type[ValueError] = ModelError,
+) -> None:
+    """Raise at the first of `names` that is not `valid`, and offer the nearest that is.
+
+    `complaint` has "{}" where the name goes, as in "The data have no {}.".
+    """
+    unknown = [name for name in names if name not in valid]
+    if unknown:
+        sentence = complaint.replace("{}", repr(unknown[0]))
+        raise error(f"{sentence} {nearest(unknown[0], map(str, valid))}")
+
+
+def require_choice(
+    argument: str, value: object, valid: Collection[str], error: type[ValueError] = ModelError
+) -> None:
+    """Raise unless an argument has one of the `valid` values."""
+    require_known([value], list(valid), argument + "={} is not known.", error)
+
+
+def require_whole(
+    argument: str,
+    value: object,
+    least: int = 1,
+    most: int | None = None,
+    error: type[ValueError] = ModelError,
+) -> None:
+    """Raise unless an argument is a whole number from `least` to `most`, if there is a most."""
+    if isinstance(value, Integral) and least <= int(value) <= (most or int(value)):
+        return
+    limits = f"from {least} to {most}" if most else f"of {least} or more"
+    raise error(f"{argument} must be a whole number {limits}, not {value!r}.")

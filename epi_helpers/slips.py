@@ -11,7 +11,6 @@ import numpy as np
 
 from .cautions import warn
 from .model.declaration import Declaration
-from .model.events import as_event
 from .model.expression import Expr, evaluate, factors, names, walk
 from .model.schedules import Schedule
 from .model.values import Values
@@ -100,7 +99,7 @@ def _rates(model: Declaration) -> tuple[dict[str, Expr], list[tuple[Expr, list[s
 
     Counters are left out: one may well count a net change.
     """
-    rates = {as_event(flow).label: model.written_out(flow.rate) for flow in model.flows}
+    rates = {flow.label: model.written_out(flow.rate) for flow in model.flows}
     rates = {key: rate for key, rate in rates.items() if all(n.op != "delay" for n in walk(rate))}
     parts = [part for rate in rates.values() for side in factors(rate) for part in side]
     signed = [part for part in parts if any(node.op in SIGNED_OPERATIONS for node in walk(part))]

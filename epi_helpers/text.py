@@ -91,7 +91,7 @@ def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], digits:
 def notices(is_simulated: bool = False) -> list[str]:
     """What every figure and table must say now, because the prose does not describe it."""
     found = []
-    if is_simulated or environment.tainted():
+    if is_simulated or environment.uses_stand_ins():
         found.append(tr(SIMULATED))
     if environment.changed_settings():
         found.append(tr(OTHER_SETTINGS))

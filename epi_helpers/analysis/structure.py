@@ -7,8 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..errors import ModelError
-from ..model.declaration import Declaration, Flow
-from ..model.events import is_travel
+from ..model.declaration import Declaration, Flow, is_travel
 from ..model.expression import COMPARISONS, MIXING, NUMPY, Expr, evaluate, names, number, walk
 from ..translation import for_later
 

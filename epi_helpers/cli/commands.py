@@ -12,9 +12,9 @@ from typing import Any
 
 from .. import environment
 from ..data import sources
-from ..data.options import Options
-from ..data.reader import read_counts
 from ..errors import DataError, NotebookError
+from ..reader.counts import read_counts
+from ..reader.options import Options
 
 PARTS = ("notebooks", "solutions", "data", "docs")
 

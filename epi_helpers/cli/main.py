@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..data.options import CHOICES, ROLES
 from ..environment import anchor_folders
 from ..errors import DataError, NotebookError
+from ..reader.options import CHOICES, ROLES
 from . import commands
 
 

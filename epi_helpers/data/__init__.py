@@ -1,1 +1,1 @@
-"""Data: pinned sources, the file reader and faults in a series."""
+"""The pinned public series; what a series of counts is, and its faults."""

@@ -8,13 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ..cautions import warn
-from ..data.headers import DATES
-from ..dates import DAY, as_date
+from ..dates import DATE_HEADINGS, DAY, as_date
 from ..errors import DataError, nearest
 from ..text import code, squash
 from ..translation import tr
 
-DAYS = {*DATES, "dates", "days", "dias", "giorni", "tage", "t", "time", "tempo", "tiempo", "zeit"}
+DAYS = {
+    *DATE_HEADINGS,
+    "dates",
+    "days",
+    "dias",
+    "giorni",
+    "tage",
+    "t",
+    "time",
+    "tempo",
+    "tiempo",
+    "zeit",
+}
 #: Headings of longer units of time, in the same languages, with or without a plural.
 LONGER = re.compile(
     r"(epi)?(week|semana|settiman[ae]|woche|month|mes|mese|monat|year|ano|anno|jahr)(s|es|n|e)?"

@@ -1,6 +1,6 @@
 """What a model is: its compartments, flows and equations, read once and checked."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
@@ -21,6 +21,18 @@ class Flow(NamedTuple):
     source: str | None
     target: str | None
     rate: Expr
+
+    @property
+    def label(self) -> str:
+        """As it is declared: "S -> I", "-> S" or "I ->"."""
+        return f"{self.source or ''} -> {self.target or ''}".strip()
+
+
+def is_travel(flow: Flow, states: Collection[str]) -> bool:
+    """Whether an inflow brings a compartment's own people from other patches, as M @ S does."""
+    mixed = names(*(node for node in walk(flow.rate) if node.op in MIXING))
+    used = set(names(flow.rate)) & set(states)
+    return not flow.source and flow.target in mixed and used == {flow.target}
 
 
 class Event(NamedTuple):

@@ -20,7 +20,7 @@ from .lanes import SERIES
 from .waiting import compiling
 
 #: numba notices an edit only to a function's own file, not to the code that it inlines.
-LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "event_steps.py")
+LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "../stochastic/event_steps.py")
 #: For a function that only compiled code calls. The wrappers take long to compile.
 NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -28,7 +28,7 @@ NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 @cache
 def _folder() -> Path:
     """One folder for each version of the code that compiled models are linked with."""
-    linked = b"".join(Path(__file__).with_name(file).read_bytes() for file in LINKED)
+    linked = b"".join((Path(__file__).parent / file).read_bytes() for file in LINKED)
     folder = cache_folder() / "compiled" / hashlib.sha256(linked).hexdigest()[:12]
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)

@@ -81,6 +81,16 @@ def test_every_name_argument_and_flag_is_still_there(release):
         assert {one[0] for one in arguments} <= {one[0] for one in new[name]}, name
 
 
+def test_what_a_call_returns_keeps_its_attributes(release):
+    script = (ROOT / "tests/project/old_attributes.py").read_text("utf-8")
+    old, new = (json.loads(python_in(folder, "-c", script)) for folder in (release, ROOT))
+    assert len(old) > 20
+    for kind, attributes in old.items():
+        assert attributes.keys() <= new[kind].keys(), kind
+        for name, arguments in attributes.items():
+            assert set(arguments) <= set(new[kind][name]), f"{kind}.{name}"
+
+
 def test_small_programs_give_what_they_gave(release):
     """Names alone cannot show a break. A program that the release refused promises nothing."""
     programs = (ROOT / "tests/project/old_programs.py").read_text("utf-8")

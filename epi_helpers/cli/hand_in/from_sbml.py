@@ -15,10 +15,10 @@ from ...analysis.pools import groups
 from ...analysis.structure import has_infection, structure_of
 from ...api import Model
 from ...errors import DataError, ModelError
-from ...exchange import read_sbml
 from ...model.expression import ZERO, Expr, call, name, names, number, substitute, total
 from ...model.notation import plain
 from ...model.values import resolve
+from ...sbml.exchange import read_sbml
 
 SECONDS_IN_A_DAY = 86_400
 #: The fit starts from slow growth, whatever the file's own epidemic did.

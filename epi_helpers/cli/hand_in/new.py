@@ -11,8 +11,8 @@ import pandas as pd
 from ... import environment
 from ...data.loading import load
 from ...data.places import country_code
-from ...data.reader import read_counts
 from ...errors import DataError
+from ...reader.counts import read_counts
 from ...text import literal, squash
 from ..hosting import for_colab, installed_from
 from . import earlier

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Callable
 
-from ..dates import date_parts
+from ..dates import DATE_HEADINGS, date_parts
 from ..errors import DataError, nearest
 from .cells import MISSING, is_number
 from .headers import (
-    DATES,
     LEVELS,
     MONTHS,
     POPULATION,
@@ -101,7 +100,7 @@ class Layout:
 
     def _time(self) -> dict[str, int]:
         """Full dates come before numbers that need a year or a start."""
-        dates, weeks = self._named("date", DATES), self._named("week", WEEKS)
+        dates, weeks = self._named("date", DATE_HEADINGS), self._named("week", WEEKS)
         year, month = self._named("year", YEARS)[:1], self._named("month", MONTHS)[:1]
         if "week" not in self.picked:
             full = [i for i in dates if "date" in self.picked or self.mostly(i, date_parts)]
@@ -167,6 +166,8 @@ def rank(options: Options, row: list[str], above: list[list[str]], below: list[l
     columns = [*layout.time.values()]
     if not columns or any(date_parts(row[i]) or is_number(row[i]) for i in columns):
         return 0
-    named = any(layout.names[i] in (*DATES, *WEEKS) or i in layout.picked.values() for i in columns)
+    named = any(
+        layout.names[i] in (*DATE_HEADINGS, *WEEKS) or i in layout.picked.values() for i in columns
+    )
     first_is_dated = bool(below) and columns[0] < len(below[0]) and date_parts(below[0][columns[0]])
     return (1 + named + bool(layout.counts)) * bool(named or first_is_dated)

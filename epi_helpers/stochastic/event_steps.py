@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .cache import NOT_FROM_PYTHON, jit
-from .lanes import call_series
-from .stepper import Array, load_inputs
+from ..solve.cache import NOT_FROM_PYTHON, jit
+from ..solve.lanes import call_series
+from ..solve.stepper import Array, load_inputs
 
 #: An event that changes a compartment with fewer people than this is never leapt over.
 FEW = 20

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.faults import TOTALS, anomalies
+from ..data.loading import described
 from ..errors import DataError
 from ..translation import local, term, tr
 from .adding import by_group, distinct_rows, running_total, without_totals
 from .cells import read_numbers
-from .faults import TOTALS, anomalies
 from .kinds import WORDS, kind_by_shape
-from .loading import described
 from .options import Log, Options, offer
 from .selection import NoSuchPlaceError
 from .sheet import Long, Sheet

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError
-from ...translation import for_later, tr
-from ..declaration import Event
-from ..expression import (
+from ..errors import ModelError
+from ..model.declaration import Event
+from ..model.expression import (
     COMPARISONS,
     ONE,
     ZERO,
@@ -30,9 +29,10 @@ from ..expression import (
     total,
     walk,
 )
-from ..notation import plain
-from ..parser import RESERVED, expand_definitions, parse
-from ..schedules import pulses, steps
+from ..model.notation import plain
+from ..model.parser import RESERVED, expand_definitions, parse
+from ..model.schedules import pulses, steps
+from ..translation import for_later, tr
 from .document import libsbml, load, to_condition, to_expr
 
 SECONDS = {

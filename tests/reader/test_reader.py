@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import epi_helpers as epi
 from epi_helpers.cli.main import main
-from epi_helpers.data import rows
-from epi_helpers.data.times import week_end
+from epi_helpers.reader import rows
+from epi_helpers.reader.times import week_end
 
 DATES = pd.date_range("2020-03-05", periods=40, name="date", unit="us")
 NEW = np.random.default_rng(0).integers([200, 0], [3000, 90], (40, 2))

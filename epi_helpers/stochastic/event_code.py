@@ -13,7 +13,7 @@ from ..model.expression import COMPARISONS, MIXING, TIME, Expr, call, factors, f
 HEADER = """\
 import numpy as np
 
-from epi_helpers.solve.event_steps import mixed
+from epi_helpers.stochastic.event_steps import mixed
 
 
 def series(w, contacts, patches, ceilings):

@@ -5,12 +5,12 @@ import unicodedata
 from collections import defaultdict
 from typing import Any
 
-from ...errors import ModelError
-from ..declaration import Declaration
-from ..expression import ONE, TIME, ZERO, Expr, call, name, names, number, rewrite, substitute
-from ..parser import parse
-from ..schedules import Pulses, Schedule, has_pulses
-from ..values import Values
+from ..errors import ModelError
+from ..model.declaration import Declaration
+from ..model.expression import ONE, TIME, ZERO, Expr, call, name, names, number, rewrite, substitute
+from ..model.parser import parse
+from ..model.schedules import Pulses, Schedule, has_pulses
+from ..model.values import Values
 from .document import libsbml, to_node, validate
 
 #: In every file written, so that a later one knows that it may replace it.

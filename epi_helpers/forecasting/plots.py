@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..dates import as_date
+from ..display.colours import GREY, colour, palette
+from ..display.plots import figure, style_axes
 from ..drawable import draw
 from ..errors import DataError, nearest
-from ..forecasting.backtest import BASELINE, Backtest
-from ..forecasting.quantiles import QUANTILES, quantile_arrays
-from ..forecasting.totals import daily_totals
 from ..translation import term, tr
-from .colours import GREY, colour, palette
-from .plots import figure, style_axes
+from .backtest import BASELINE, Backtest
+from .quantiles import QUANTILES, quantile_arrays
+from .totals import daily_totals
 
 #: Weeks of reports shown before the first forecast.
 LEAD_IN = 8

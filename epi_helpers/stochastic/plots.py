@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display.colours import BLACK, colour
+from ..display.plots import panel, style_axes
 from ..errors import ModelError
 from ..model.values import Given
 from ..solve.runs import output_times, time_index
 from ..translation import tr
-from .colours import BLACK, colour
-from .plots import panel, style_axes
 
 
 def plot_stochastic(

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from ...errors import ModelError
-from ..expression import ONE, TIME, ZERO, Expr, call, fraction, multiply, number
+from ..errors import ModelError
+from ..model.expression import ONE, TIME, ZERO, Expr, call, fraction, multiply, number
 
 try:
     import libsbml

@@ -14,10 +14,8 @@ from ..model.expression import names
 from ..model.schedules import is_pulse
 from ..model.thresholds import thresholds_of
 from ..model.values import Values
-from .cache import compile_series
-from .event_code import EventCode
-from .event_steps import BAD_RATE, OVERDRAWN, EventError, System, run_by_chance, scratch_for
-from .inputs import (
+from ..solve.cache import compile_series
+from ..solve.inputs import (
     InputTable,
     contact_array,
     formulas_of,
@@ -26,9 +24,11 @@ from .inputs import (
     split_pulses,
     with_inputs,
 )
-from .lanes import RATES
-from .runs import in_threads
-from .stepper import OWN_ENTRIES
+from ..solve.lanes import RATES
+from ..solve.runs import in_threads
+from ..solve.stepper import OWN_ENTRIES
+from .event_code import EventCode
+from .event_steps import BAD_RATE, OVERDRAWN, EventError, System, run_by_chance, scratch_for
 
 #: The fewest events that a leap must hold, for each method.
 LEAST_EVENTS = {"exact": np.inf, "leaps": 10.0}

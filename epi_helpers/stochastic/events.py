@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
@@ -10,9 +10,8 @@ import numpy as np
 
 from ..cautions import warn
 from ..errors import ModelError
-from ..translation import tr
-from .declaration import Declaration, Event, Flow
-from .expression import (
+from ..model.declaration import Declaration, Event, Flow, is_travel
+from ..model.expression import (
     MIXING,
     NUMPY,
     ONE,
@@ -25,9 +24,9 @@ from .expression import (
     names,
     number,
     terms,
-    walk,
 )
-from .values import Values
+from ..model.values import Values
+from ..translation import tr
 
 
 def _blurred_less(a: Any, b: Any) -> Any:
@@ -56,7 +55,7 @@ class Part(NamedTuple):
 
 def as_event(flow: Flow) -> Event:
     changes = {end: step for end, step in ((flow.source, -1), (flow.target, 1)) if end}
-    return Event(f"{flow.source or ''} -> {flow.target or ''}".strip(), flow.rate, changes)
+    return Event(flow.label, flow.rate, changes)
 
 
 def refuse_what_has_no_events(model: Declaration) -> None:
@@ -64,13 +63,6 @@ def refuse_what_has_no_events(model: Declaration) -> None:
         raise ModelError("A fixed delay cannot be run by chance. Use a chain of stages instead.")
     if model.fractions:
         raise ModelError("Chance moves whole people, but this model is in fractions. Count people.")
-
-
-def is_travel(flow: Flow, states: Collection[str]) -> bool:
-    """Whether an inflow brings a compartment's own people from other patches, as M @ S does."""
-    mixed = names(*(node for node in walk(flow.rate) if node.op in MIXING))
-    used = set(names(flow.rate)) & set(states)
-    return not flow.source and flow.target in mixed and used == {flow.target}
 
 
 def events_of(model: Declaration, flows: Sequence[Flow], values: Values) -> list[Event]:

@@ -41,11 +41,6 @@ EXCEPTIONS = {
     "recuperadosnovos": ("recovered", "ministry"),
     "emacompanhamentonovos": ("active", ""),
 }
-DATES = (
-    "date daterep datereported reportdate reporteddate reportingdate observationdate data "
-    "fecha datum meldedatum berichtsdatum fechareporte fechadereporte datanotificacao "
-    "datadenotificacao weekending weekend datetime timestamp day dia giorno tag jour"
-).split()
 WEEKS = (
     "yearweek isoweek epiweek mmwrweek epidemiologicalweek semanaepi semanaepidemiologica se week "
     "weeknumber semana settimana woche meldewoche kalenderwoche kw semaine"

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.places import country_code, one_slip_apart
 from ..dates import date_parts
 from ..errors import DataError
 from ..text import squash
 from ..translation import tr
 from .cells import is_number
 from .options import Log, Options, offer
-from .places import country_code, one_slip_apart
 from .selection import TOTAL
 from .sheet import Long
 

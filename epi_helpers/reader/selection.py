@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
+from ..data.places import country_code, find, in_brazil, listing, one_slip_apart, unknown_place
 from ..dates import date_parts
 from ..errors import DataError
 from ..text import squash
@@ -12,7 +13,6 @@ from ..translation import tr
 from .cells import is_number
 from .layout import Layout
 from .options import Log, Options, offer
-from .places import country_code, find, in_brazil, listing, one_slip_apart, unknown_place
 
 TOTAL = {"total", "totale", "totals", "gesamt", "insgesamt", "all", "todos", "national", "nacional"}
 TOTAL |= {"nazionale", "bundesgebiet", "summe", "sum", "totalgeral", "grandtotal", "both", "ambos"}

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .api import Model
-from .cautions import warn
-from .environment import write_text
-from .errors import ModelError
-from .model.values import Given, resolve
+from ..api import Model
+from ..cautions import warn
+from ..environment import write_text
+from ..errors import ModelError
+from ..model.values import Given, resolve
 
 
 def read_sbml(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any], dict[str, Any]]:
@@ -19,7 +19,7 @@ def read_sbml(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any], dict
     show with the model, give the unit and whatever was renamed or left out. Anything that a model
     here cannot represent is refused by name.
     """
-    from .model.sbml.reading import Reading
+    from .reading import Reading
 
     try:
         reading = Reading(Path(path))
@@ -54,7 +54,7 @@ def write_sbml(
     start: the date of day 0, if a schedule has dates.
     overwrite: replace a file that this function did not write.
     """
-    from .model.sbml.writing import MAKER, Writing
+    from .writing import MAKER, Writing
 
     target = Path(path)
     if target.exists() and not overwrite and MAKER.encode() not in target.read_bytes()[:200]:

@@ -1,0 +1,1 @@
+"""Stochastic simulation of a model: exact, or by tau-leaping."""
