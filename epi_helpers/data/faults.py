@@ -11,6 +11,7 @@ from ..cautions import warn
 from ..errors import DataError, nearest
 from ..text import Described, labelled, markdown_table
 from ..translation import term, tr
+from .series import stopped_at
 
 TOTALS = ("cases", "deaths", "recovered")
 #: A backlog is at least LEAST, and FACTOR times every other rate within NEARBY readings.
@@ -120,12 +121,6 @@ def _faults(series: pd.Series) -> Iterator[Anomaly]:
         yield Anomaly(dates[i + 1], column, "fall", new[i])
     for i in backlogs(new, gaps).tolist():
         yield Anomaly(dates[i + 1], column, "backlog", new[i])
-
-
-def stopped_at(totals: np.ndarray) -> int | None:
-    """The position from which a running total is 0 for good, after it has been above."""
-    positive = np.flatnonzero(totals > 0)
-    return int(positive[-1]) + 1 if len(positive) and (totals[positive[-1] :] == 0).any() else None
 
 
 def backlogs(new: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -6,6 +6,15 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..data.series import (
+    MANY_FALLS,
+    NO_TOTAL,
+    Shape,
+    deep_readings,
+    shape_of,
+    stopped_at,
+    too_steady_for_new_counts,
+)
 from ..errors import DataError, ModelError
 from ..model.declaration import Declaration
 from ..model.expression import Expr, evaluate, names
@@ -63,28 +72,8 @@ class Output:
         return bool((np.maximum.accumulate(curve) - curve).max() > 0.05 * np.ptp(curve))
 
 
-def last_reported(totals: np.ndarray) -> int | None:
-    """Where a total that was at its highest drops to 0 for good."""
-    positive = np.flatnonzero(totals > 0)
-    if len(positive) > 2 and positive[-1] < len(totals) - 1:
-        before = totals[: positive[-1] + 1]
-        if before[-1] >= 0.9 * before.max() and not _jagged(before):
-            return len(before)
-    return None
-
-
-def _jagged(values: np.ndarray) -> bool:
-    """Whether they fall too often and too far to be running totals with a few corrections."""
-    moves = np.diff(values)
-    falls, rises = -moves[moves < 0], moves[moves > 0]
-    often = len(falls) >= max(3, 0.15 * (len(falls) + len(rises))) or len(falls) > len(rises)
-    return often and falls.sum() >= 0.2 * rises.sum()
-
-
-def _collapses(values: np.ndarray) -> bool:
-    """Whether they often lose a third of their height, which no noise on a total explains."""
-    top = np.maximum.accumulate(values)
-    return bool(np.count_nonzero((values < 0.67 * top) & (top > 0.4 * top[-1:])) >= 3)
+#: The name by which a fit asks whether a total has stopped.
+last_reported = stopped_at
 
 
 def _noisy_total(values: np.ndarray) -> bool:
@@ -115,19 +104,25 @@ def check_meaning(
                 f"New counts are the growth of a running total, but {observed} can fall. Add a "
                 "counter for the flow to the model, and observe that; or give holds='level'."
             )
-        if len(readings) > 10 and (np.diff(readings, 2) >= 0).all() and np.diff(readings, 2).any():
+        if too_steady_for_new_counts(np.diff(readings)):
             remarks.append(
                 tr(
-                    "The new counts of {name} never fall. If they are running totals, give "
-                    "holds='total'.",
+                    "The new counts of {name} hardly ever fall. If they are running totals, "
+                    "give holds='total'.",
                     name=literal(term(name)),
                 )
             )
         return holds
-    falling = _jagged(readings) and (differenced or holds == "total" or _collapses(readings))
-    if falling and (differenced or holds == "total" or not output.falls):
-        falls = np.count_nonzero(np.diff(readings) < 0)
-        if not _noisy_total(readings):
+    if holds == "level":
+        return holds
+    shape = shape_of(readings)
+    falls = np.count_nonzero(np.diff(readings) < 0)
+    if shape is not Shape.TOTAL:
+        if not (differenced or holds) and output.falls:
+            return "level"
+        # Small errors on a total that has levelled off do no harm, unless it is differenced.
+        harmful = differenced or deep_readings(readings) >= MANY_FALLS
+        if shape in NO_TOTAL and harmful and not _noisy_total(readings):
             raise DataError(
                 f"The column {name!r} falls {falls} times, so it is no running total. If it "
                 "counts the new since the row before, give holds='new'. If it counts who is "
@@ -137,15 +132,13 @@ def check_meaning(
         remarks.append(
             tr(
                 "{name} is read as a running total with errors, though it falls {falls} "
-                "times. If it counts the new since the row before, give holds='new'; if it "
+                "time(s). If it counts the new since the row before, give holds='new'; if it "
                 "counts who is there at the time, holds='level'.",
                 name=literal(term(name)),
                 falls=falls,
             )
         )
-    if holds == "level" or (not differenced and _jagged(readings) and output.falls):
-        return "level"
-    if output.empties and (differenced or not (np.diff(readings) < 0).any()):
+    if output.empties and (differenced or not falls):
         remarks.append(
             tr(
                 "{name} is read as a running total, but people leave {output}. Match a total "

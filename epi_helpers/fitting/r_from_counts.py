@@ -13,6 +13,7 @@ import scipy
 
 from ..cautions import warn
 from ..data.faults import anomalies, mend
+from ..data.series import require_total, stopped_at
 from ..errors import DataError
 from ..translation import tr
 from .time_axis import by_time
@@ -78,9 +79,9 @@ def _daily_totals(counts: pd.DataFrame | pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(table["cases"]) or not (table["cases"] > 0).any():
         raise DataError("The column of cases has no counts above 0.")
     table = table[["cases"]].dropna().groupby(lambda moment: moment.normalize()).last()
+    totals = table["cases"].to_numpy(float)
+    require_total("cases", totals[: stopped_at(totals)])
     falls = anomalies(table).dates("fall", "stopped").get("cases", [])
-    if len(falls) >= max(3, len(table) / 5):
-        raise DataError("The cases fall so often that they look like new counts. Use .cumsum().")
     if falls:
         warn(
             tr(

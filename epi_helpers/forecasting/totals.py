@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.faults import require_dated, stopped_at
+from ..data.faults import require_dated
+from ..data.series import require_total, stopped_at
 from ..errors import DataError
 
 TARGETS = ("cases", "deaths")
@@ -64,7 +65,7 @@ def usable_totals(counts: Any, population: Any, weeks: Any) -> dict[str, np.ndar
                     f"{totals[known[-1]]:,.0f} {target} cannot come from a population of "
                     f"{population:,}. Give it in people, not in thousands or millions."
                 )
-            _refuse_new_counts(totals[known], str(target))
+            require_total(str(target), totals[known])
             usable[str(target)] = totals[known[0] :]
     if not usable:
         raise DataError(
@@ -72,15 +73,6 @@ def usable_totals(counts: Any, population: Any, weeks: Any) -> dict[str, np.ndar
             "and reach into the last four weeks of the rows."
         )
     return usable
-
-
-def _refuse_new_counts(totals: np.ndarray, target: str) -> None:
-    changes = np.diff(totals)
-    if (changes < 0).sum() >= max(5, len(changes) / 4):
-        raise DataError(
-            f"The {target} fall so often that they look like new counts. "
-            "Give running totals: counts.cumsum()."
-        )
 
 
 def filled(totals: np.ndarray) -> np.ndarray:

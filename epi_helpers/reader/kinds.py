@@ -1,9 +1,18 @@
-"""What a series of counts is, going by its shape: running totals, new counts, or a level."""
+"""What a file's column of counts is, by the rule in `data/series.py`, in the reader's words."""
 
 import numpy as np
 
+from ..aliases import Array
+from ..data.series import (
+    NO_TOTAL,
+    Shape,
+    deep_readings,
+    shape_of,
+    stopped_at,
+    too_steady_for_new_counts,
+)
 from ..errors import DataError
-from ..translation import for_later
+from ..translation import for_later, term, tr
 from .options import offer
 
 WORDS = {
@@ -13,36 +22,51 @@ WORDS = {
 }
 
 
-def kind_by_shape(measure: str, values: np.ndarray, lead: str | None) -> str:
-    """Raises where two readings are plausible. `lead` is what an earlier column was."""
-    values = np.trim_zeros(values, "b") if lead else values
-    moves = np.diff(values)
-    moves = moves[moves != 0]
-    falls, rises = -moves[moves < 0], moves[moves > 0]
-    share = len(falls) / max(1, len(moves))
-    jagged = len(falls) >= 3 and share >= 0.25 and falls.sum() >= 0.2 * rises.sum()
+def kind_by_shape(measure: str, values: Array, lead: str | None) -> str:
+    """The kind, "cumulative" or "new". Raises where two readings are plausible.
+
+    `lead` is the kind of an earlier column. The columns of one file are nearly always alike.
+    """
     if lead == "new":
         return "new"
-    # Corrections are small beside the total, and undo only a part of its growth.
-    top = np.maximum.accumulate(values)
-    shallow = (top - values <= np.maximum(0.35 * top, 2)).all() and falls.sum() <= 0.7 * rises.sum()
-    rare = (share <= 0.15 or len(falls) == 1) and falls.sum() <= 0.5 * rises.sum()
-    if not len(falls) or (
-        (shallow or not jagged) if lead else rare and values[-1] >= 0.8 * top[-1]
-    ):
+    if lead and shape_of(values[: stopped_at(values)]) not in NO_TOTAL:
         return "cumulative"
-    # New counts are noisy. How many are ill at one time rises and falls smoothly.
-    noisy = np.count_nonzero(np.diff(np.sign(moves))) >= max(4, 0.2 * len(moves))
-    if jagged and noisy and not shallow and not lead:
+    shape = shape_of(values)
+    if shape in (Shape.TOTAL, Shape.LIKELY_TOTAL):
+        return "cumulative"
+    if shape is Shape.NEW and not lead:
         return "new"
     meanings = {
         "new": "the new ones since the row before",
-        "cumulative": "running totals with corrections",
         "level": "how many are ill at the time",
+        "cumulative": "running totals with corrections",
     }
-    order = ["cumulative", "new", "level"] if shallow else ["new", "level", "cumulative"]
+    # The likeliest reading is offered first.
+    order = meanings if deep_readings(values) or shape in NO_TOTAL else sorted(meanings)
     choices = "; ".join(f"{offer('counts', kind)} for {meanings[kind]}" for kind in order)
+    changes = np.diff(values)
     raise DataError(
         f"it is ambiguous whether the {measure} are totals, new counts or a level: they rise "
-        f"{len(rises)} times and fall {len(falls)} times. Give {choices}."
+        f"{sum(changes > 0)} times and fall {sum(changes < 0)} times. Give {choices}."
+    )
+
+
+def doubt_about(measure: str, values: Array, kind: str) -> str | None:
+    """A sentence, if `values` are said to be of one `kind` and their shape says otherwise.
+
+    `values` are the file's own numbers in order of time, with no NaN among them.
+    """
+    if kind == "cumulative" and shape_of(values[: stopped_at(values)]) is not Shape.TOTAL:
+        other = "new"
+    elif kind == "new" and too_steady_for_new_counts(values):
+        other = "cumulative"
+    else:
+        return None
+    return tr(
+        "The {measure} were read as {kind}, but their shape puts that in doubt. If they are "
+        "{other}, give {option}.",
+        measure=term(measure),
+        kind=tr(WORDS[kind]),
+        other=tr(WORDS[other]),
+        option=offer("counts", other),
     )
