@@ -1,12 +1,18 @@
-"""Sobol indices: the share of an output's variance that each value accounts for."""
+"""Sobol indices: the share of an output's variance that each value accounts for (Sobol, 2001).
 
-from collections.abc import Mapping
+SALib draws the values and estimates the indices, by the scheme of Saltelli (2002). For k values,
+each of the n points of the base sample gives a block of 2k + 2 runs: a set of values A; A with each
+value in turn taken from a second set B; B with each in turn taken from A; and B.
+"""
+
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array, DateLike
 from ..cautions import Doubtful, require_memory
 from ..drawable import Drawable
 from ..errors import ModelError
@@ -17,157 +23,260 @@ from ..parallel import map_jobs
 from ..solve.runs import time_index
 from ..text import Described, code, labelled, markdown_table, rounded, with_warnings
 from ..translation import local, tr
-from .outcome import Measure, Outcome
+from .outcome import STILL_RISING, Measure, Outcome
 
-#: Numbers held at once while solving.
+#: An index for each value or pair of values; for a curve, a row of them for each day.
+Indices: TypeAlias = pd.Series | pd.DataFrame
+#: The smallest base sample that is accepted. A judgement.
+LEAST_SAMPLE = 8
+#: The numbers held at once while solving. With it, a test keeps a million runs under 1 GB.
 CHUNK = 2_000_000
-#: Indices have converged when their intervals, and their change since half the sample, are below.
+#: However short a run is, it counts as this many numbers; however long, a chunk has this many runs.
+#: Both are judgements.
+LEAST_NUMBERS_PER_RUN = 100
+LEAST_RUNS_PER_CHUNK = 64
+#: For each number in the sample and the results: 8 bytes, and a rough allowance for copies.
+BYTES_PER_NUMBER = 24
+#: The bootstrap holds (base sample) × (resamples) numbers, several times over. A large sample gets
+#: fewer resamples, to keep near this product, and so does a curve, as each day needs its own.
+#: All four are judgements.
+BOOTSTRAP_SIZE = 3e6
+FEWEST_RESAMPLES = 20
+MOST_RESAMPLES = 100
+MOST_RESAMPLES_OF_A_CURVE = 30
+#: An output whose range is a smaller share of its size varies by rounding error only.
+ROUNDING = 1e-9
+#: Indices have converged when their intervals, and their change since half the sample, are below
+#: this. A judgement.
 PRECISION = 0.05
 
 
 class Sobol(Described, Drawable, Doubtful):
-    """Shares of an output's variance.
+    """The result of `epi.sobol`: shares of an output's variance.
 
-    first, total: each value's share alone, and with all its interactions.
-    second: each pair's interaction.
-    first_error, total_error, second_error: half-widths of their 95% bootstrap intervals.
-    converged, warnings: whether the sample was large enough.
+    `plot(title)` draws bars or, for a curve, the total indices over time.
+    `plot(title, kind="network")` draws the interactions. Both take `ax=`, from `epi.figure`.
 
-    For a curve, there is a row per day and no second order.
-    `plot(title)` draws bars, or the indices over time;
-    `plot(title, kind="network")` draws the interactions.
+    Attributes
+    ----------
+    first, total : Series or DataFrame
+        Each value's share alone, and with all its interactions. A curve has a row for each day.
+    second : Series or None
+        The share of each pair's interaction. A curve has none.
+    first_error, total_error, second_error : Series, DataFrame or None
+        The half-widths of their 95% bootstrap intervals.
+    converged : bool
+        Whether the sample was large enough.
+    warnings : list of str
+        Reasons to doubt the indices: too small a sample, or runs that end before their peak.
+    name : str
+        What was measured, such as "peak of I".
+    labels : list of str
+        The values that were varied.
+    runs : int
+        How many times the model was solved.
+    over_time : bool
+        Whether the indices are those of a curve.
     """
 
     def __init__(
-        self, outcome: Outcome, problem: dict[str, Any], results: np.ndarray, seed: int
+        self,
+        outcome: Outcome,
+        problem: dict[str, Any],
+        results: Array,
+        seed: int,
+        doubts: list[str],
     ) -> None:
+        """Analyse the `results` of SALib's `problem`. `doubts` are those that the runs raised."""
         from SALib.analyze.sobol import analyze
 
-        self.name, self.runs, self.labels = outcome.name, len(results), outcome.labels
-        self.over_time = results.ndim == 2
-        columns = results.reshape(len(results), -1).T
-        varied = np.ptp(columns, axis=1) > 1e-9 * np.abs(columns).max(axis=1)
-        if not varied.any():
+        labels = outcome.labels
+        over_time = outcome.measure == "curve"
+        self.name = outcome.name
+        self.labels = labels
+        self.runs = len(results)
+        self.over_time = over_time
+
+        # One number, such as a peak, is treated as a curve of one day.
+        by_day = results.reshape(len(results), -1).T
+        varies = np.ptp(by_day, axis=1) > ROUNDING * abs(by_day).max(axis=1)
+        if not varies.any():
             raise ModelError(f"The {self.name} is the same in every run: nothing to apportion.")
-        # The bootstrap holds (base sample) x (resamples) numbers, several times over.
-        resamples = int(np.clip(3e6 * (2 * len(self.labels) + 2) / len(results), 20, 100))
-        size = len(self.labels)
+        n = len(results) // (2 * len(labels) + 2)
+        most = MOST_RESAMPLES_OF_A_CURVE if over_time else MOST_RESAMPLES
+        resamples = int(np.clip(BOOTSTRAP_SIZE / n, FEWEST_RESAMPLES, most))
 
-        def indices(y: np.ndarray, count: int, pairs: bool) -> Any:
-            if not pairs:  # leave out the runs that only the second order needs
-                y = y.reshape(-1, 2 * size + 2)[:, [*range(size + 1), -1]].ravel()
-            # SALib takes seed=0 for no seed at all.
-            return analyze(problem, y, pairs, count, seed=seed + 1)
+        def estimate(blocks: Array, resamples: int, second_order: bool) -> dict[str, Array]:
+            if not second_order:  # which alone needs the runs of B with a value from A
+                blocks = blocks[:, [*range(len(labels) + 1), -1]]
+            return analyze(problem, blocks.ravel(), second_order, resamples, seed=seed)
 
-        resamples = min(resamples, 30) if self.over_time else resamples
-        found = [indices(y, resamples, not self.over_time) for y in columns[varied]]
-        halved = [indices(y[: len(y) // 2], 2, False) for y in columns[varied]]
-        days = time_index(outcome.times[varied], outcome.start) if self.over_time else None
+        # SALib calls the indices S1, ST and S2, and their errors S1_conf, ST_conf and S2_conf.
+        estimates = []
+        uncertainties = []
+        for values in by_day[varies]:
+            blocks = values.reshape(n, -1)
+            whole = estimate(blocks, resamples, second_order=not over_time)
+            # Only the indices of the half sample are used, so it needs next to no bootstrap.
+            half = estimate(blocks[: n // 2], resamples=2, second_order=False)
+            estimates.append(whole)
+            for key in "S1", "ST":
+                change = abs(whole[key] - half[key]).max()
+                uncertainties.append(max(whole[f"{key}_conf"].max(), change))
 
-        def gather(key: str) -> Any:
-            if key not in found[0]:
-                return None
-            values, labels = np.array([one[key] for one in found]), pd.Index(self.labels)
-            if values.ndim == 3:
-                i, j = np.triu_indices(len(labels), 1)
-                values, labels = values[:, i, j], pd.MultiIndex.from_arrays([labels[i], labels[j]])
-            return (
-                pd.DataFrame(values, days, labels)
-                if self.over_time
-                else pd.Series(values[0], labels)
-            )
+        def by_label(key: str) -> Indices:
+            if not over_time:
+                return pd.Series(whole[key], labels)
+            days = time_index(outcome.times[varies], outcome.start)
+            return pd.DataFrame([day[key] for day in estimates], days, labels)
 
-        self._shares = dict(
-            zip(("first", "total", "second"), map(gather, ("S1", "ST", "S2")), strict=True)
-        )
-        errors = map(gather, ("S1_conf", "ST_conf", "S2_conf"))
-        self.first_error, self.total_error, self.second_error = errors
-        doubt = max(
-            max(np.max(whole[f"{key}_conf"]), np.max(np.abs(whole[key] - half[key])))
-            for whole, half in zip(found, halved, strict=True)
-            for key in ("S1", "ST")
-        )
+        def by_pair(key: str) -> pd.Series:
+            # SALib's matrix has each pair above the diagonal, and NaN elsewhere.
+            return pd.DataFrame(whole[key], labels, labels).stack().dropna()
+
+        self._first = by_label("S1")
+        self._total = by_label("ST")
+        self._second = None if over_time else by_pair("S2")
+        self.first_error = by_label("S1_conf")
+        self.total_error = by_label("ST_conf")
+        self.second_error: pd.Series = None if over_time else by_pair("S2_conf")
+
+        doubt = max(uncertainties)
         self.converged = bool(doubt < PRECISION)
         unsettled = tr(
             "The indices have not converged: one is uncertain by {doubt:.2f}. Raise n.", doubt=doubt
         )
-        self._doubts = [] if self.converged else [unsettled]
+        self._doubts = doubts if self.converged else [unsettled, *doubts]
 
-    def _used(self, order: str) -> Any:
+    @property
+    def first(self) -> Indices:
+        """The first-order indices. Like the others, they raise any warning that was not seen."""
         self.caution()
-        return self._shares[order]
+        return self._first
 
-    first = property(lambda self: self._used("first"))
-    total = property(lambda self: self._used("total"))
-    second = property(lambda self: self._used("second"))
+    @property
+    def total(self) -> Indices:
+        """The total indices."""
+        self.caution()
+        return self._total
+
+    @property
+    def second(self) -> Indices:
+        """The second-order indices, or None for a curve."""
+        self.caution()
+        return self._second
 
     def doubts(self) -> list[str]:
+        """What the attribute `warnings` shows."""
         return self._doubts
 
     def _repr_markdown_(self) -> str:
-        warnings = self.warnings
-        parts = [self.first, self.first_error, self.total, self.total_error]
-        first, first_error, total, total_error = (
-            p.iloc[-1] if self.over_time else p for p in parts
+        what = self.name
+        columns = [self._first, self.first_error, self._total, self.total_error]
+        if self.over_time:
+            what = tr("final {output}", output=what)
+            columns = [column.iloc[-1] for column in columns]
+        first, first_error, total, total_error = columns
+        rows = zip(
+            map(code, self.labels),
+            map(_with_error, first, first_error),
+            map(_with_error, total, total_error),
+            strict=True,
         )
-        rows = [
-            [
-                code(k),
-                f"{local(first[k], 'z.2f')} ± {local(first_error[k], '.2f')}",
-                f"{local(total[k], '.2f')} ± {local(total_error[k], '.2f')}",
-            ]
-            for k in self.labels
-        ]
-        what = tr("final {output}", output=self.name) if self.over_time else self.name
-        table = markdown_table([tr("varied"), tr("first order"), "total"], rows)
         text = tr(
             "{table}\n\nShares of the variance of the {what}, from {runs:,} runs.",
-            table=table,
+            table=markdown_table([tr("varied"), tr("first order"), "total"], rows),
             what=code(what),
             runs=self.runs,
         )
-        return labelled(with_warnings(text, warnings))
+        return labelled(with_warnings(text, self.warnings))
+
+
+def _with_error(share: float, error: float) -> str:
+    return f"{local(share, 'z.2f')} ± {local(error, '.2f')}"
 
 
 def sobol(
     model: Declaration,
     params: Given,
     initial: Given,
-    days: Any,
+    days: int | Sequence[float],
     vary: Mapping[str, tuple[float, float]],
     output: str,
     measure: Measure = "peak",
     *,
     n: int = 4096,
-    start: Any = None,
+    start: DateLike | None = None,
     seed: int = 1,
     executor: Executor | None = None,
 ) -> Sobol:
-    """Sobol indices, with each value in `vary` uniform between its (low, high).
+    """Sobol indices: the share of an output's variance that is due to each uncertain value.
 
-    vary: by name: "beta", a step's "beta[2]", or an initial "I(0)".
-    output: a compartment or an expression, summed over any patches.
-    measure: its "peak", "peak day" or "final" value; "curve" for indices over time; or a function
-        from an array (runs, days + 1) to one number per run.
-    n: the base sample, a power of 2. The model runs n * (2 * len(vary) + 2) times, in chunks.
+    Parameters
+    ----------
+    model : Model
+        The model to solve.
+    params, initial : dict
+        As for `model.simulate`. They give the values that are not varied.
+    days : int or list of float
+        The length of a run in days, or the times at which to look at the output.
+    vary : dict
+        The (low, high) between which each value is uniform, by label: "beta", a step's "beta[2]",
+        or an initial "I(0)". The indices depend on these ranges.
+    output : str
+        A compartment or an expression, summed over any patches.
+    measure : str or function
+        The output's "peak", "peak day" or "final" value; "curve" for indices on up to 30 days; or
+        a function from an array shaped (runs, days + 1) to one number for each run.
+    n : int
+        The base sample: a power of 2, from 8. The model runs n * (2 * len(vary) + 2) times.
+    start : date, optional
+        The date of day 0. It is needed if a value changes on a date.
+    seed : int
+        Of the sample and the bootstrap. The same seed gives the same indices.
+    executor : concurrent.futures.Executor, optional
+        A pool or a cluster to share out the runs. The indices are the same without one.
+
+    Returns
+    -------
+    Sobol
+        The indices and their errors. It shows as a table, and `.plot()` draws it.
+
+    Examples
+    --------
+    Over these ranges, gamma matters more to the height of the peak than beta does.
+
+    >>> ranges = {"beta": (0.25, 0.35), "gamma": (0.07, 0.13)}
+    >>> indices = epi.sobol(sir, params, initial, 200, ranges, "I", "peak", n=1024)
+    >>> indices.total.round(1).to_dict()
+    {'beta': 0.2, 'gamma': 0.8}
     """
     from SALib.sample.sobol import sample
 
-    if not isinstance(n, int) or n < 8 or n & (n - 1):
+    if not isinstance(n, int) or n < LEAST_SAMPLE or n.bit_count() != 1:
         raise ModelError(f"n must be a power of 2, such as 1024 or 4096, not {n!r}.")
     check_ranges(vary)
-    outcome = Outcome(model, params, initial, days, start, list(vary), output, measure)
-    problem = {"num_vars": len(vary), "names": list(vary), "bounds": list(map(list, vary.values()))}
-    runs, kept = n * (2 * len(vary) + 2), len(outcome.times) if measure == "curve" else 1
-    require_memory(24.0 * runs * (len(vary) + kept), f"n={n:,}, or {runs:,} runs,", "Lower n.")
-    rows = sample(problem, n, seed=seed + 1)
-    size = max(64, CHUNK // max(100, len(outcome.times) * max(1, len(model.patches))))
-    chunks = [rows[i : i + size] for i in range(0, len(rows), size)]
-    results, rising = zip(*map_jobs(outcome, chunks, executor, "Sobol"), strict=True)
-    if sum(rising) == len(rows) and measure == "peak day":
-        raise ModelError(outcome.unfinished("every run", error=True))
-    indices = Sobol(outcome, problem, np.concatenate(results), seed)
-    if sum(rising):
-        share = rounded(100 * sum(rising) / len(rows), 2)
-        indices.doubts().append(outcome.unfinished(tr("{share}% of the runs", share=share)))
-    return indices
+    labels = list(vary)
+    outcome = Outcome(model, params, initial, days, labels, output, measure, start=start)
+    times = outcome.times
+    runs = n * (2 * len(labels) + 2)
+    results_per_run = len(times) if measure == "curve" else 1
+    memory = BYTES_PER_NUMBER * runs * (len(labels) + results_per_run)
+    require_memory(memory, f"n={n:,}, or {runs:,} runs,", "Lower n.")
+
+    seed += 1  # SALib takes 0 for no seed at all
+    problem = {"num_vars": len(labels), "names": labels, "bounds": list(vary.values())}
+    rows = sample(problem, n, seed=seed)
+    numbers_per_run = max(LEAST_NUMBERS_PER_RUN, len(times) * max(1, len(model.patches)))
+    chunk_size = max(LEAST_RUNS_PER_CHUNK, CHUNK // numbers_per_run)
+    chunks = np.split(rows, range(chunk_size, runs, chunk_size))
+    results, rising_by_chunk = zip(*map_jobs(outcome, chunks, executor, "Sobol"), strict=True)
+
+    doubts = []
+    still_rising = sum(rising_by_chunk)
+    if still_rising == runs and measure == "peak day":
+        raise ModelError(STILL_RISING.format(day=times[-1], runs="every run"))
+    if still_rising:
+        which = tr("{share}% of the runs", share=rounded(100 * still_rising / runs, 2))
+        doubts.append(tr(STILL_RISING, day=times[-1], runs=which))
+    return Sobol(outcome, problem, np.concatenate(results), seed, doubts)
