@@ -1,11 +1,17 @@
-"""The figure class and the course's style. Importing this imports Matplotlib."""
+"""The figure class and the course's style.
+
+Importing this imports Matplotlib and sets its defaults, so that what a notebook draws by itself,
+or with seaborn, has the same style.
+"""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
 from cycler import cycler
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -13,7 +19,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from ..translation import in_english, local_months
 from .colours import SEQUENCE
-from .plots import short_number
+from .styles import short_number
 from .summary import summarise
 
 DOTS_PER_INCH = 100
@@ -42,10 +48,12 @@ matplotlib.rcParams.update(
 class Dates(ConciseDateFormatter):
     """Dates on an axis, with the months of the chosen language."""
 
-    def format_ticks(self, values: Any) -> list[str]:
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        """The label of each tick."""
         return [local_months(label) for label in super().format_ticks(values)]
 
     def get_offset(self) -> str:
+        """What all the ticks share, such as the year. It stands at the end of the axis."""
         return local_months(super().get_offset())
 
 
@@ -54,37 +62,27 @@ class CourseFigure(Figure):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(dpi=DOTS_PER_INCH, **options)
-        FigureCanvasAgg(self)
+        FigureCanvasAgg(self)  # so that it can be drawn without pyplot or a screen
 
-    @classmethod
-    def adopt(cls, figure: Any) -> "CourseFigure":
-        """Make one of pyplot's figures ours. seaborn's grids cannot draw on a given figure."""
-        from matplotlib import pyplot
-
-        pyplot.close(figure)  # or a notebook would show it twice
-        figure.__class__ = cls
-        FigureCanvasAgg(figure)
-        figure.set_dpi(DOTS_PER_INCH)
-        return figure
-
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         """Matplotlib's own ticks are in English, so in another language ours take their place."""
-        for axis in [] if in_english() else self.findobj(Axis):
-            formatter = axis.get_major_formatter()
-            if type(formatter) is ScalarFormatter:
-                axis.set_major_formatter(short_number)
-            elif type(formatter) is ConciseDateFormatter:
-                axis.set_major_formatter(Dates(axis.get_major_locator()))
+        if not in_english():
+            for axis in self.findobj(Axis):
+                kind = type(axis.get_major_formatter())
+                if kind is ScalarFormatter:
+                    axis.set_major_formatter(short_number)
+                elif kind is ConciseDateFormatter:
+                    axis.set_major_formatter(Dates(axis.get_major_locator()))
         super().draw(renderer)
 
     def png(self) -> bytes:
+        """The picture, as the contents of a PNG file."""
         image = io.BytesIO()
         # savefig would draw it twice.
         FigureCanvasAgg(self).print_png(image, metadata={"Software": None})
         return image.getvalue()
 
-    def _repr_png_(self) -> bytes:
-        return self.png()
+    _repr_png_ = png
 
     def __repr__(self) -> str:
         return "\n".join([f"Figure: {self.get_label()}", *self.summary()])
@@ -92,3 +90,14 @@ class CourseFigure(Figure):
     def summary(self) -> list[str]:
         """A line for each thing plotted, so that nbval, which ignores pixels, sees a change."""
         return [line for ax in self.axes for line in summarise(ax)]
+
+
+def adopt(figure: Figure) -> Figure:
+    """Make one of pyplot's figures a `CourseFigure`: seaborn's grids cannot draw on a given one."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)  # or a notebook would show it twice
+    figure.__class__ = CourseFigure
+    FigureCanvasAgg(figure)
+    figure.set_dpi(DOTS_PER_INCH)
+    return figure

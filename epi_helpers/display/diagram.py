@@ -1,84 +1,131 @@
-"""A model's flow diagram."""
+"""A model's flow diagram: a box for each compartment, and an arrow with a rate for each flow.
+
+`layout.py` places the boxes, and `arrows.py` the arrows and their labels. One unit on the axes is
+one inch, and the figure is as large as the drawing needs.
+"""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgba
+from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyBboxPatch
 
+from ..aliases import Array
 from ..model.declaration import Declaration, Flow
 from ..model.notation import latex, latex_name, plain
 from ..translation import tr
+from .arrows import place_labels, route_arrows
 from .canvas import CourseFigure
-from .colours import palette
-from .layout import BOX, lay_out
+from .colours import INK, palette
+from .layout import BOX, place_boxes
 
+POINTS_PER_INCH = 72
+#: The size in points of a rate, and the largest of a compartment's name.
 LABEL_SIZE = 11
-INK = "#444444"
+NAME_SIZE = 14
+#: Judgements, in inches: the margin, the height of the title, and a letter's width in it.
+MARGIN = 0.12
+TITLE_HEIGHT = 0.5
+LETTER_WIDTH = 0.105
 
 
 class Diagram(CourseFigure):
-    """Its text form lists the flows, as their places depend on the fonts."""
+    """A figure of `flows`. In an article it has a `caption`, as a model's name says too little."""
 
-    flows: list[Flow]
-    #: For an article, where the model's name alone would say too little.
-    caption: str
+    def __init__(self, flows: list[Flow], caption: str, **options: Any) -> None:
+        super().__init__(**options)
+        self.flows = flows
+        self.caption = caption
 
     def summary(self) -> list[str]:
-        return [f"  {f.source or ''} -> {f.target or ''}: {plain(f.rate)}" for f in self.flows]
+        """The flows, and not their places, as those depend on the fonts."""
+        return [
+            f"  {flow.source or ''} -> {flow.target or ''}: {plain(flow.rate)}"
+            for flow in self.flows
+        ]
 
 
-def _flows(model: Declaration) -> list[Flow]:
-    if model.flows:
-        return model.flows
-    from ..analysis.flows import flows_of
+def flow_diagram(model: Declaration, title: str | None = None) -> Diagram:
+    """The diagram of a model. If it was given as equations, its flows are worked out."""
+    flows = model.flows
+    if not flows:
+        from ..analysis.flows import flows_of  # only now, as it loads SymPy
 
-    return flows_of(model, keep_names=True)
+        flows = flows_of(model, keep_names=True)
+    edges = [(flow.source, flow.target) for flow in flows]
+    labels = [_rate_label(flow) for flow in flows]
+    sizes = np.reshape([_size(label) for label in labels], (-1, 2))
+    boxes = place_boxes(model.compartments, edges, sizes)
+    centres = np.array(list(boxes.values()))
+    arrows = route_arrows(edges, boxes)
+    places = place_labels(edges, arrows, sizes, centres)
 
-
-def _size(label: str) -> np.ndarray:
-    width, height, *_ = MathTextParser("path").parse(label, 72, FontProperties(size=LABEL_SIZE))
-    return np.array([width, height + 2]) / 72
-
-
-def flow_diagram(model: Declaration, title: str | None = None) -> Any:
-    """Boxes for compartments, and arrows labelled with the rate of each flow."""
-    flows = _flows(model)
-    labels = [f"${latex(flow.rate, inline=True)}$" for flow in flows]
-    labels = [label.replace(r"\lt", "<").replace(r"\gt", ">") for label in labels]
-    sizes = [_size(label) for label in labels]
-    layout = lay_out(model.compartments, [(flow.source, flow.target) for flow in flows], sizes)
-    centres = np.array([*layout.boxes.values(), *layout.labels])
-    halves = np.array([*[BOX] * len(layout.boxes), *sizes]) / 2
-    extent = np.concatenate([centres - halves, centres + halves, *layout.arrows])
-    caption = title or tr("Flow diagram of {name}", name=model.name)
-    title = title or model.name
-    low, high = extent.min(axis=0) - 0.12, extent.max(axis=0) + np.array([0.12, 0.5])
-    high[0] = max(high[0], low[0] + 0.105 * len(title) + 0.2)
-
-    canvas = Diagram(figsize=high - low)
-    canvas.flows = flows
-    canvas.caption = caption
-    canvas.set_label(f"flow diagram of {title}")
-    ax = canvas.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    heading = title or model.name
+    outline = np.concatenate(
+        [centres - BOX / 2, centres + BOX / 2, places - sizes / 2, places + sizes / 2, *arrows]
+    )
+    left, bottom = outline.min(axis=0) - MARGIN
+    right, top = outline.max(axis=0)
+    top += TITLE_HEIGHT
+    right = max(right + MARGIN, left + LETTER_WIDTH * len(heading) + 0.2)
+    canvas = Diagram(
+        flows,
+        caption=title or tr("Flow diagram of {name}", name=model.name),
+        label=f"flow diagram of {heading}",
+        figsize=(right - left, top - bottom),
+    )
+    ax = canvas.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
     ax.set_axis_off()
-    heading = ax.text(low[0] + 0.1, high[1] - 0.1, title, va="top", size=11.5, weight="bold")
-    heading.set(parse_math=False, gid="title")
-    centred: dict[str, Any] = {"ha": "center", "va": "center"}
+    # An export finds the title by its `gid`, and puts the caption in its place.
+    ax.text(
+        left + 0.1,
+        top - 0.1,
+        heading,
+        va="top",
+        size=11.5,
+        weight="bold",
+        parse_math=False,
+        gid="title",
+    )
     for name, shade in palette(model.compartments, model.colours).items():
-        x, y = layout.boxes[name]
-        box = FancyBboxPatch(
-            (x - BOX[0] / 2, y - BOX[1] / 2), BOX[0], BOX[1], "round,pad=0,rounding_size=0.08"
-        )
-        box.set(facecolor=to_rgba(shade, 0.16), edgecolor=shade, linewidth=1.8)
-        ax.add_patch(box)
-        text = f"${latex_name(name)}$"
-        ax.text(x, y, text, size=min(14, LABEL_SIZE * 0.85 * BOX[0] / _size(text)[0]), **centred)
+        _draw_box(ax, name, boxes[name], shade)
     head = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 13}
-    for path, (x, y), label in zip(layout.arrows, layout.labels, labels, strict=True):
-        ax.plot(*path[:-1].T, color=INK, linewidth=1.1)
-        ax.annotate("", path[-1], path[-3], arrowprops=head)
-        ax.text(x, y, label, size=LABEL_SIZE, **centred)
+    for arrow, (x, y), label in zip(arrows, places, labels, strict=True):
+        ax.plot(*arrow[:-1].T, color=INK, lw=1.1)
+        ax.annotate("", arrow[-1], arrow[-3], arrowprops=head)
+        ax.text(x, y, label, size=LABEL_SIZE, ha="center", va="center")
     return canvas
+
+
+def _rate_label(flow: Flow) -> str:
+    """A flow's rate as mathematics, without the two commands that Matplotlib does not know."""
+    formula = latex(flow.rate, inline=True).replace(r"\lt", "<").replace(r"\gt", ">")
+    return f"${formula}$"
+
+
+def _size(label: str) -> Array:
+    """The width and the height of a label, in inches."""
+    font = FontProperties(size=LABEL_SIZE)
+    width, height, *_ = MathTextParser("path").parse(label, POINTS_PER_INCH, font)
+    return np.array([width, height + 2]) / POINTS_PER_INCH
+
+
+def _draw_box(ax: Axes, name: str, centre: Array, shade: str) -> None:
+    """A compartment's box. A long name is made smaller, to fill 85% of the width."""
+    x, y = centre
+    width, height = BOX
+    box = FancyBboxPatch(
+        (x - width / 2, y - height / 2),
+        width,
+        height,
+        boxstyle="round,pad=0,rounding_size=0.08",
+        facecolor=(shade, 0.16),
+        edgecolor=shade,
+        lw=1.8,
+    )
+    ax.add_patch(box)
+    text = f"${latex_name(name)}$"
+    size_that_fits = LABEL_SIZE * 0.85 * width / _size(text)[0]
+    ax.text(x, y, text, size=min(NAME_SIZE, size_that_fits), ha="center", va="center")

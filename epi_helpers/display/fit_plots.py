@@ -1,7 +1,14 @@
-"""Figures of fits, profiles and posteriors."""
+"""Figures of fits, profile likelihoods, posteriors and held-out weeks.
 
+Each function marked `@draw.register` is what `.plot()` calls for that class of result. The class's
+docstring describes its options.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,25 +20,24 @@ from ..fitting.result import Fit
 from ..fitting.validation import Validation
 from ..translation import term, tr
 from .colours import BLUE, GREY, RED, colour
-from .plots import (
-    HOLLOW,
-    WIDTH,
-    figure,
-    from_seaborn,
-    mark_measures,
-    plot,
-    short_number,
-    style_axes,
-)
+from .measures import KEY_HEIGHT, Measures, mark_measures
+from .plots import WIDTH, figure, from_seaborn, plot, style_axes
+from .styles import BESIDE, HOLLOW, draw_band, draw_points, short_number
 
-#: More series than this, as with patches, are too many to draw side by side.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: More series than this, as with patches, are too many to draw side by side. A judgement.
 MAX_PANELS = 4
-#: The most unknowns in a pair plot, unless they are named, and the most draws that it needs.
-MAX_PAIRED, MAX_DRAWS = 5, 10_000
+#: The most unknowns in a pair plot, unless they are named. A judgement.
+MAX_PAIRED = 5
+#: A pair plot's draws are thinned to about this many, which fill its histograms. A judgement.
+MAX_DRAWS = 10_000
 
 
 def _axis_label(series: Observed) -> str:
-    name = str(term(series.name)).replace("$", r"\$")
+    """What the values of a series count, and over how long."""
+    name = str(term(series.name)).replace("$", r"\$")  # or Matplotlib would read mathematics
     if series.kind == "level":
         return tr("{name} (people)", name=name)
     if series.starts is None:
@@ -43,74 +49,76 @@ def _axis_label(series: Observed) -> str:
     return tr("new {name} in {days:g} days", name=name, days=series.span)
 
 
-def _dots(ax: Any, values: pd.Series, **style: Any) -> None:
-    style = {"color": "#555555", "alpha": 0.6, "mew": 0} | style
-    ax.plot(values.index, values, "o", ms=3 if len(values) > 60 else 4.5, **style)
-
-
 @draw.register(Fit)
 def plot_fit(
-    fit: Fit, title: str | None, log: bool = False, measures: Mapping[Any, str] | None = None
-) -> Any:
-    series, residuals = fit.problem.series[:MAX_PANELS], fit.residuals
+    fit: Fit, title: str | None, log: bool = False, measures: Measures | None = None
+) -> Figure:
+    """For each series, the model over the data, and under that the standardised residuals."""
+    shown = fit.problem.series[:MAX_PANELS]
     canvas, axes = figure(
         title or tr("{name} against the data", name=fit.model.name),
-        *(2, len(series)),
-        height=4.8 + 0.5 * bool(measures),
+        rows=2,
+        columns=len(shown),
+        height=4.8 + KEY_HEIGHT if measures else 4.8,
         height_ratios=[3, 1],
         sharex="col",
         squeeze=False,
         simulated=fit.simulated,
     )
-    for (top, bottom), one in zip(axes.T, series, strict=True):
-        frame = residuals[one.name]
-        _dots(top, frame["data"], label=tr("simulated data") if fit.simulated else tr("reported"))
-        top.plot(frame.index, frame["model"], color=colour(one.name), label=tr("model"))
-        style_axes(top, frame.index, _axis_label(one), log)
-        top.set_xlabel("")
+    data_label = tr("simulated data") if fit.simulated else tr("reported")
+    for (top, bottom), series in zip(axes.T, shown, strict=True):
+        table = fit.residuals[series.name]
+        shade = colour(series.name)
+        draw_points(top, table["data"], label=data_label)
+        top.plot(table["model"], color=shade, label=tr("model"))
+        style_axes(top, table.index, _axis_label(series), log, xlabel="")
         top.legend()
         mark_measures(top, measures)
+
+        # If the model is right, about 95% of the residuals are within 2 standard deviations.
         bottom.axhspan(-2, 2, color=GREY, alpha=0.12, lw=0)
-        bottom.axhline(0, color=GREY, linewidth=0.8)
-        _dots(bottom, frame["residual"], color=colour(one.name))
-        style_axes(bottom, frame.index, tr("data − model\n(standard dev.)"))
+        bottom.axhline(0, color=GREY, lw=0.8)
+        draw_points(bottom, table["residual"], shade)
+        style_axes(bottom, table.index, tr("data − model\n(standard dev.)"))
     return canvas
 
 
 @draw.register(Profile)
-def plot_profile(profile: Profile, title: str | None, xlabel: str | None = None) -> Any:
-    canvas, ax = figure(
-        title or tr("Profile likelihood of {name}", name=profile.name), simulated=profile.simulated
-    )
+def plot_profile(profile: Profile, title: str | None, xlabel: str | None = None) -> Figure:
+    """The profile likelihood, and the level at which it leaves the confidence interval."""
+    title = title or tr("Profile likelihood of {name}", name=profile.name)
+    canvas, ax = figure(title, simulated=profile.simulated)
     ax.plot(
         profile.values, profile.excess, "o-", color=BLUE, ms=4, label=tr("best fit at this value")
     )
-    ax.axhline(
-        THRESHOLD, color=RED, linestyle="--", linewidth=1.2, label=tr("edge of the 95% interval")
-    )
+    ax.axhline(THRESHOLD, color=RED, ls="--", lw=1.2, label=tr("edge of the 95% interval"))
     ax.set(xlabel=xlabel or profile.name, ylabel=tr("2 × log-likelihood lost"))
     ax.legend()
     return canvas
 
 
 @draw.register(Posterior)
-def plot_pairs(posterior: Posterior, title: str | None, names: Sequence[str] | None = None) -> Any:
-    import seaborn
+def plot_pairs(
+    posterior: Posterior, title: str | None, names: Sequence[str] | None = None
+) -> Figure:
+    """Histograms of the posterior: of each unknown on the diagonal, and of each pair below it."""
+    from seaborn import pairplot
 
     from . import canvas  # noqa: F401 (it sets the course's style)
 
-    names = list(names or posterior.draws.columns[:MAX_PAIRED])
-    draws = posterior.draws[names].iloc[:: max(1, len(posterior.draws) // MAX_DRAWS)]
+    draws = posterior.draws
+    names = list(names or draws.columns[:MAX_PAIRED])
+    thinning = max(1, len(draws) // MAX_DRAWS)
     title = title or tr("The posterior, pair by pair")
     if not posterior.converged:
         title += tr(" (not converged)")
-    bins = {"bins": 30, "color": BLUE}
-    grid = seaborn.pairplot(
-        draws,
+    histogram = {"bins": 30, "color": BLUE}
+    grid = pairplot(
+        draws[names].iloc[::thinning],
         kind="hist",
         corner=True,
-        plot_kws=bins,
-        diag_kws=bins | {"element": "step"},
+        plot_kws=histogram,
+        diag_kws=histogram | {"element": "step"},
         grid_kws={"diag_sharey": False},
     )
     grid.figure.set_size_inches(WIDTH, 0.8 + 1.45 * len(names))
@@ -125,75 +133,100 @@ def plot_pairs(posterior: Posterior, title: str | None, names: Sequence[str] | N
 @draw.register(Bands)
 def plot_bands(
     bands: Bands, title: str | None, log: bool = False, later: pd.DataFrame | None = None
-) -> Any:
-    series = bands.series[:MAX_PANELS]
+) -> Figure:
+    """The posterior predictive intervals of each series, with its data and any `later` data."""
+    shown = bands.series[:MAX_PANELS]
     title = title or tr("Posterior predictive bands")
-    canvas, axes = figure(title, 1, len(series), squeeze=False, simulated=bands.simulated)
-    for ax, one in zip(axes[0], series, strict=True):
-        levels, shade, seen = bands.quantiles[one.name], colour(one.name), bands.data[one.name]
-        for low, high, alpha, label in ((0.025, 0.975, 0.18, "95%"), (0.25, 0.75, 0.35, "50%")):
-            ax.fill_between(
-                levels.index, levels[low], levels[high], color=shade, alpha=alpha, lw=0, label=label
-            )
-        ax.plot(levels.index, levels[0.5], color=shade, label=tr("median"))
-        _dots(ax, seen, label=tr("fitted to"))
+    canvas, _ = figure(title, columns=len(shown), simulated=bands.simulated)
+    for ax, series in zip(canvas.axes, shown, strict=True):
+        quantiles = bands.quantiles[series.name]
+        fitted = bands.data[series.name]
+        shade = colour(series.name)
+        draw_band(ax, quantiles[0.025], quantiles[0.975], shade, alpha=0.18, label="95%")
+        draw_band(ax, quantiles[0.25], quantiles[0.75], shade, alpha=0.35, label="50%")
+        ax.plot(quantiles[0.5], color=shade, label=tr("median"))
+        draw_points(ax, fitted, label=tr("fitted to"))
         if later is not None:
-            counts = pd.Series(one.taken_from(later, bands.start), levels.index)
-            counts = counts[counts.index > seen.index[-1]]
-            ax.plot(counts.index, counts, "o", label=tr("reported later"), **HOLLOW)
-        style_axes(ax, levels.index, _axis_label(one), log)
+            counts = pd.Series(series.taken_from(later, bands.start), quantiles.index)
+            unseen = counts[counts.index > fitted.index[-1]]
+            ax.plot(unseen, "o", label=tr("reported later"), **HOLLOW)
+        style_axes(ax, quantiles.index, _axis_label(series), log)
         ax.legend()
     return canvas
 
 
 @draw.register(Validation)
-def plot_validation(check: Validation, title: str | None, log: bool = False) -> Any:
-    series = check.series[:MAX_PANELS]
+def plot_validation(validation: Validation, title: str | None, log: bool = False) -> Figure:
+    """For each series, the model and the two baselines against the held-out weeks."""
+    shown = validation.series[:MAX_PANELS]
     title = title or tr("The fit on weeks that it has not seen")
-    canvas, axes = figure(title, 1, len(series), squeeze=False, simulated=check.simulated)
-    for ax, one in zip(axes[0], series, strict=True):
-        weeks = check.weeks[one.name]
-        seen, later = weeks[~weeks["held out"]], weeks[weeks["held out"]]
-        ax.axvspan(seen.index[-1], weeks.index[-1], color=GREY, alpha=0.1, lw=0)
-        ax.plot(weeks.index, weeks["model"], color=BLUE, label=tr("model"))
-        for name, style in (("flat", "--"), ("trend", ":")):
-            ax.plot(
-                later.index,
-                later[name],
-                style,
-                color=GREY,
-                label=tr("{name} baseline", name=term(name)),
-            )
-        _dots(ax, seen["data"], label=tr("earlier weeks"))
-        ax.plot(later.index, later["data"], "o", label=tr("held out"), **HOLLOW)
-        style_axes(ax, weeks.index, _axis_label(one), log)
-    key = axes[0, 0].get_legend_handles_labels()
-    axes[0, -1].legend(*key, loc="center left", bbox_to_anchor=(1, 0.5))
+    canvas, _ = figure(title, columns=len(shown), simulated=validation.simulated)
+    for ax, series in zip(canvas.axes, shown, strict=True):
+        weeks = validation.weeks[series.name]
+        earlier = weeks[~weeks["held out"]]
+        later = weeks[weeks["held out"]]
+        ax.axvspan(earlier.index[-1], weeks.index[-1], color=GREY, alpha=0.1, lw=0)
+        ax.plot(weeks["model"], color=BLUE, label=tr("model"))
+        for name, dashes in ("flat", "--"), ("trend", ":"):
+            ax.plot(later[name], dashes, color=GREY, label=tr("{name} baseline", name=term(name)))
+        draw_points(ax, earlier["data"], label=tr("earlier weeks"))
+        ax.plot(later["data"], "o", label=tr("held out"), **HOLLOW)
+        style_axes(ax, weeks.index, _axis_label(series), log)
+    ax.legend(**BESIDE)  # of the last panel, for them all
     return canvas
 
 
 def plot_fits(
     fits: Mapping[str, Fit], title: str, held_out: Mapping[str, Validation] | None = None
-) -> Any:
-    """Several fits side by side, with a panel for each series that any of them observes.
+) -> Figure:
+    """Several fits against the data, with a panel for each series that any of them observes.
 
-    fits: the results of `epi.fit`, by label.
-    title: the finding that it shows.
-    held_out: by the same labels, the results of `fit.validate`, to carry each curve on.
+    Parameters
+    ----------
+    fits : dict of Fit
+        The results of `epi.fit`, by the label that each gets in the legend.
+    title : str
+        The finding that it shows.
+    held_out : dict of Validation, optional
+        By the same labels, the results of `fit.validate`, to carry each curve on over later weeks.
+
+    Returns
+    -------
+    Figure
+        Fits share a panel if they observe the same column and count it over the same interval.
+
+    Examples
+    --------
+    >>> weekly = epi.fit(sir, data, guesses, initial, {"cases": "C"}, counts="weekly")
+    >>> figure = epi.plot_fits({"by day": fit, "by week": weekly}, "Both follow the wave")
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['new cases a day', 'new cases a week']
     """
-    panels: dict[str, dict[str, Any]] = {}
+    # Each of these is by panel, and a panel goes by the label of its y axis.
+    curves: dict[str, dict[str, pd.Series]] = defaultdict(dict)
+    reported: dict[str, pd.Series] = {}
+    unseen: dict[str, pd.Series] = {}
     for label, fit in fits.items():
         for series in fit.problem.series[:MAX_PANELS]:
-            weeks = fit.residuals[series.name]
-            empty = {"lines": {}, "points": weeks["data"].rename(tr("reported"))}
-            part = panels.setdefault(_axis_label(series), empty)
-            part["lines"][label] = weeks["model"]
+            ylabel = _axis_label(series)
+            table = fit.residuals[series.name]
+            curve = table["model"]
+            reported.setdefault(ylabel, table["data"].rename(tr("reported")))
             if held_out and label in held_out:
-                later = held_out[label].weeks[series.name].query("`held out`")
-                part["lines"][label] = pd.concat([weeks["model"], later["model"]])
-                part["held_out"] = later["data"].rename("held out")
+                weeks = held_out[label].weeks[series.name]
+                later = weeks[weeks["held out"]]
+                curve = pd.concat([curve, later["model"]])
+                unseen[ylabel] = later["data"].rename("held out")
+            curves[ylabel][label] = curve
+
     simulated = any(fit.simulated for fit in fits.values())
-    canvas, axes = figure(title, 1, len(panels), squeeze=False, simulated=simulated)
-    for ax, (ylabel, part) in zip(axes[0], panels.items(), strict=True):
-        plot(**part, ylabel=ylabel, ax=ax)
+    canvas, _ = figure(title, columns=len(curves), simulated=simulated)
+    for ax, ylabel in zip(canvas.axes, curves, strict=True):
+        plot(
+            curves[ylabel],
+            points=reported[ylabel],
+            held_out=unseen.get(ylabel),
+            ylabel=ylabel,
+            ax=ax,
+        )
     return canvas

@@ -1,30 +1,53 @@
-"""Figures of runs and of data."""
+"""Figures of runs and of data, and the titled panels that every other figure begins from.
 
+Matplotlib is slow to import, so it is imported only when the first figure is made.
+"""
+
+from __future__ import annotations
+
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from itertools import cycle
-from numbers import Real
-from string import ascii_uppercase
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
-import numpy as np
 import pandas as pd
 
 from .. import environment
-from ..dates import as_date
-from ..errors import DataError, nearest
+from ..errors import DataError, require_known
 from ..text import notices
-from ..translation import local, term, tr
+from ..translation import term, tr
 from .colours import GREY, RED, colour, palette
+from .measures import KEY_HEIGHT, Measures, mark_measures
+from .styles import (
+    BESIDE,
+    DATA_GREY,
+    HOLLOW,
+    Style,
+    draw_band,
+    draw_points,
+    panels_across,
+    short_number,
+)
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.typing import LegendLocType
+    from seaborn import FacetGrid, PairGrid
+
+    from .canvas import CourseFigure
+
+#: One curve, or several by their labels.
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
-#: Of a figure and of its title, in inches.
-WIDTH, TITLE_HEIGHT = 8.6, 0.4
+#: Of a figure, in inches.
+WIDTH = 8.6
+#: The room that a title needs: its height in inches, and its letters to an inch. A judgement.
+TITLE_HEIGHT = 0.4
 LETTERS_PER_INCH = 9.6
-#: The room that the letter of a measure needs, as a share of the figure's width.
-MARK_WIDTH = 0.017
-#: The mark of data that a model has not seen.
-HOLLOW: dict[str, Any] = {"ms": 4.5, "mfc": "white", "mew": 1, "color": "#222222"}
+#: The fewest and the most dates on an axis, with one, two, or more panels across. A judgement.
+DATE_TICKS = [(3, 12), (3, 7), (2, 5)]
+#: A legend takes one more column for every so many curves. A judgement.
+CURVES_PER_COLUMN = 7
 
 
 def figure(
@@ -36,45 +59,96 @@ def figure(
     width: float = WIDTH,
     simulated: bool = False,
     **options: Any,
-) -> tuple[Any, Any]:
-    """A Matplotlib figure and its axes, in the course's style. End the cell with the figure.
+) -> tuple[CourseFigure, Any]:
+    """An empty Matplotlib figure and its axes, in the course's style.
 
-    `simulated` stamps it as made from simulated data. Other options go to `Figure.subplots`.
+    Parameters
+    ----------
+    title : str
+        The finding that it shows.
+    rows, columns : int
+        How many panels there are, down and across.
+    height, width : float, optional
+        In inches. By default the height suits the number of rows.
+    simulated : bool
+        Whether to stamp it as made from simulated data.
+    **options
+        For Matplotlib's `Figure.subplots`, such as `sharex=True`.
+
+    Returns
+    -------
+    figure : Figure
+        End the cell with it, to show it.
+    axes : Axes, or an array of them
+        The panels to draw on.
+
+    Examples
+    --------
+    >>> figure, ax = epi.figure("Prevalence peaks when a third are still susceptible")
+    >>> lines = ax.plot(run["S"], run["I"])
+    >>> figure.get_label()
+    'Prevalence peaks when a third are still susceptible'
     """
     from .canvas import CourseFigure
 
     canvas = CourseFigure(figsize=(width, height or 1.2 + 2.5 * rows), layout="constrained")
-    _entitle(canvas, title, simulated)
+    _add_title_and_notice(canvas, title, simulated)
     return canvas, canvas.subplots(rows, columns, **options)
 
 
-def from_seaborn(grid: Any, title: str, *, simulated: bool = False) -> Any:
+def from_seaborn(grid: FacetGrid | PairGrid, title: str, *, simulated: bool = False) -> Figure:
     """A grid of seaborn's panels as a figure of the course, which nbval and `epi export` can read.
 
-        grid = seaborn.relplot(table, x="date", y="cases", col="place", kind="line", height=2.5)
-        epi.from_seaborn(grid, "Every country had a second wave")
-
-    grid: what `relplot`, `displot`, `catplot` or `pairplot` returns. seaborn's other functions
+    Parameters
+    ----------
+    grid : FacetGrid or PairGrid
+        What `relplot`, `displot`, `catplot` or `pairplot` returns. seaborn's other functions
         need no help: give them `ax=`, from `epi.figure`.
-    title: the finding that it shows.
-    simulated: stamps it as made from simulated data.
+    title : str
+        The finding that it shows.
+    simulated : bool
+        Whether to stamp it as made from simulated data.
+
+    Returns
+    -------
+    Figure
+        The grid's own figure, with the title above it and any legend on its right.
+
+    Examples
+    --------
+    >>> import seaborn
+    >>> grid = seaborn.relplot(run, x="S", y="I", height=2.5)
+    >>> epi.from_seaborn(grid, "One wave").get_label()
+    'One wave'
     """
-    import seaborn
+    from seaborn import FacetGrid, PairGrid, move_legend
 
-    from .canvas import CourseFigure
+    from .canvas import adopt
 
-    if not isinstance(grid, seaborn.FacetGrid | seaborn.PairGrid):
+    if not isinstance(grid, FacetGrid | PairGrid):
         raise DataError("Give what seaborn's relplot, displot, catplot or pairplot returns.")
-    canvas = CourseFigure.adopt(grid.figure)
-    canvas.set_layout_engine("constrained")
-    canvas.set_figheight(canvas.get_figheight() + TITLE_HEIGHT)
+    canvas = adopt(grid.figure)
+    canvas.set(layout_engine="constrained", figheight=canvas.get_figheight() + TITLE_HEIGHT)
     if grid.legend:
-        seaborn.move_legend(grid, "outside right center")
-    _entitle(canvas, title, simulated)
+        move_legend(grid, "outside right center")
+    _add_title_and_notice(canvas, title, simulated)
     return canvas
 
 
-def _entitle(canvas: Any, title: str, simulated: bool) -> None:
+def panel(
+    title: str, ax: Axes | None, *, pad: float = 6, simulated: bool = False, **options: Any
+) -> tuple[Figure, Axes]:
+    """Where to draw: on `ax`, with the title `pad` points above it, or else on a new `figure`."""
+    if ax is None:
+        return figure(title, simulated=simulated, **options)
+    canvas = cast("Figure", ax.figure)
+    ax.set_title(title, pad=pad)
+    if simulated:
+        _stamp(canvas, simulated)
+    return canvas, ax
+
+
+def _add_title_and_notice(canvas: Figure, title: str, simulated: bool) -> None:
     if changed := environment.changed_settings():
         # A title states a finding, which may no longer be true.
         title = tr("Rerun with another {names}: read this figure afresh", names=", ".join(changed))
@@ -82,114 +156,51 @@ def _entitle(canvas: Any, title: str, simulated: bool) -> None:
     _stamp(canvas, simulated)
 
 
-def set_title(canvas: Any, title: str) -> None:
+def set_title(canvas: Figure, title: str) -> None:
     """Put a title over the whole figure, and in its text form."""
     canvas.set_label(title)
     heading = textwrap.fill(title, int(canvas.get_figwidth() * LETTERS_PER_INCH))
     canvas.suptitle(heading, x=0.01, ha="left", size=11.5, weight="bold", parse_math=False)
 
 
-def panel(title: str, ax: Any = None, pad: float = 6, **options: Any) -> Any:
-    """Axes to draw on: `ax`, which takes the title, or else those of a new figure."""
-    if ax is None:
-        return figure(title, **options)[1]
-    ax.set_title(title, pad=pad)
-    if options.get("simulated"):
-        _stamp(ax.get_figure(), simulated=True)
-    return ax
-
-
-def _stamp(canvas: Any, simulated: bool) -> None:
+def _stamp(canvas: Figure, simulated: bool) -> None:
+    """Say under the figure, once, if its data are simulated or its settings are not the paper's."""
     notice = ". ".join(notices(simulated))
-    if notice not in canvas.get_label():
+    label = str(canvas.get_label())
+    if notice not in label:
         canvas.supxlabel(notice, x=0.99, ha="right", color=RED, size=10, weight="bold")
-        canvas.set_label(f"{canvas.get_label()} ({notice})")
+        canvas.set_label(f"{label} ({notice})")
 
 
-def short_number(value: float, _: Any = None) -> str:
-    """25000 as "25,000" and 2.5e7 as "25 M", for an axis."""
-    if abs(value) >= 1e9:
-        return tr("{value:.4g} bn", value=value / 1e9)
-    if abs(value) >= 1e6:
-        return tr("{value:.4g} M", value=value / 1e6)
-    return local(value, ",.0f" if abs(value) >= 1000 else "z.4g")
-
-
-def style_axes(ax: Any, index: pd.Index, ylabel: str, log: bool = False) -> None:
-    """Label the axes for a series with this index."""
+def style_axes(
+    ax: Axes, index: pd.Index, ylabel: str, log: bool = False, xlabel: str | None = None
+) -> None:
+    """Set the ticks and the labels of a panel whose curves have this index, of dates or days."""
     from matplotlib.dates import AutoDateLocator
 
     from .canvas import Dates
 
     if isinstance(index, pd.DatetimeIndex):
-        panels = ax.get_subplotspec().get_gridspec().ncols
-        locator = AutoDateLocator(minticks=2 + (panels < 3), maxticks={1: 12, 2: 7}.get(panels, 5))
-        ax.xaxis.set_major_locator(locator)
-        year = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"]
-        days = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
-        zeros = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-        ax.xaxis.set_major_formatter(Dates(locator, None, days, year, zeros))
+        fewest, most = DATE_TICKS[min(panels_across(ax), len(DATE_TICKS)) - 1]
+        locator = AutoDateLocator(minticks=fewest, maxticks=most)
+        # Each list is for ticks that are years, months, days, hours, minutes or seconds apart.
+        formatter = Dates(
+            locator,
+            formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
+            zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+            offset_formats=["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"],
+        )
+        ax.xaxis.set(major_locator=locator, major_formatter=formatter)
     else:
         ax.set_xlabel(term(index.name or "day"))
         ax.xaxis.set_major_formatter(short_number)
+    if xlabel is not None:
+        ax.set_xlabel(xlabel)
     if log:
         ax.set_yscale("log", nonpositive="mask")
         ax.yaxis.set_minor_formatter("")
     ax.yaxis.set_major_formatter(short_number)
     ax.set_ylabel(term(ylabel))
-
-
-def mark_measures(ax: Any, measures: Mapping[Any, str] | None) -> None:
-    """Lettered lines on the dates of the measures, with their key under the figure.
-
-    The letters follow the order in time, so a measure has the same one in every figure.
-    """
-    from matplotlib.dates import date2num
-
-    marks: list[tuple[Any, str]] = []
-    for when, label in (measures or {}).items():
-        if isinstance(when, Real):
-            marks.append((when, label))
-        else:
-            date = as_date(when)
-            marks.append((date2num(date), f"{date.day} {local(date, '%b')}: {label}"))
-
-    low, high = ax.get_xlim()
-    least_gap = MARK_WIDTH * (high - low) * ax.get_subplotspec().get_gridspec().ncols
-    key: list[str] = []
-    previous, raised = -np.inf, False
-    for letter, (x, label) in zip(cycle(ascii_uppercase), sorted(marks)):
-        if not low <= x <= high:
-            continue
-        key.append(f"({letter}) {label}")
-        ax.axvline(x, color=GREY, linewidth=0.8, linestyle=":", zorder=1)
-        raised = x - previous < least_gap and not raised  # crowded letters take turns in two rows
-        previous = x
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        ax.annotate(letter, (x, 1), (0, -9 * raised), ha="center", size=8, color="#444444", **place)
-    canvas = ax.get_figure()
-    if key and not canvas.legends:
-        from matplotlib.lines import Line2D
-
-        blanks = [Line2D([], [], linestyle="")] * len(key)
-        columns = 3 if max(map(len, key)) < 42 else 2
-        style: dict[str, Any] = {"handlelength": 0, "handletextpad": 0, "fontsize": 8.5}
-        legend = canvas.legend(blanks, key, loc="outside lower left", ncols=columns, **style)
-        if stamp := canvas.get_supxlabel():  # the key takes its place under the figure
-            canvas.supxlabel("")
-            legend.set_title(stamp, {"weight": "bold"})
-            legend.get_title().set_color(RED)
-
-
-def _named(curves: Curves | None) -> dict[str, pd.Series]:
-    if curves is None:
-        return {}
-    if isinstance(curves, pd.Series):
-        return {str(curves.name or ""): curves}
-    found = {str(label): curve for label, curve in curves.items()}
-    if not all(isinstance(curve, pd.Series) for curve in found.values()):
-        raise DataError("To be drawn, each curve must be a pandas Series, such as run['I'].")
-    return found
 
 
 def plot(
@@ -203,94 +214,189 @@ def plot(
     log: bool = False,
     ylim: tuple[float | None, float | None] | None = None,
     level: float | None = None,
-    measures: Mapping[Any, str] | None = None,
+    measures: Measures | None = None,
     bands: Mapping[str, pd.DataFrame] | None = None,
     held_out: Curves | None = None,
     colours: Mapping[str, str] | None = None,
-    legend: str | None = "best",
-    ax: Any = None,
-) -> Any:
-    """Curves over time. Each argument is a DataFrame, a Series, or a dictionary of Series.
+    legend: LegendLocType | None = "best",
+    ax: Axes | None = None,
+) -> Figure:
+    """Curves over time.
 
-    `lines` are solid, `dashed` are dashed, and `points` are for data. The same label has the same
-    colour in all three, and a compartment has its own. `level` adds a horizontal line, `measures`
-    lettered dates. With `ax`, from `epi.figure`, the title goes on that panel.
+    A label has the same colour in `lines`, `dashed` and `points`, and a compartment has its own.
 
-    bands: by label, tables with a centre in their first column, and `low` and `high`.
-    held_out: data that the model has not seen, as hollow points.
-    colours: by label, the name whose colour to take, as in {"E": "deaths"}.
-    legend: "best", a corner such as "upper left", "right" for outside the panel, or None.
+    Parameters
+    ----------
+    lines : DataFrame, Series, dict of Series, or None
+        The solid curves, by date or by day.
+    title : str
+        The finding that it shows.
+    points : DataFrame, Series or dict of Series, optional
+        Data, drawn as points.
+    dashed : DataFrame, Series or dict of Series, optional
+        The dashed curves.
+    ylabel, xlabel : str
+        The labels of the axes. By default, dates have none, and days have the name of their index.
+    log : bool
+        Whether the y axis is logarithmic.
+    ylim : (float, float), optional
+        The ends of the y axis. An end that is None fits the curves.
+    level : float, optional
+        The height of a horizontal line, such as 1 for a reproduction number.
+    measures : dict, optional
+        What was done, by date or by day, as in {"2020-03-16": "Schools close"}. Each gets a
+        lettered line, and an entry in a key under the figure.
+    bands : dict of DataFrame, optional
+        By label, tables with a central curve in their first column, and columns `low` and `high`.
+    held_out : DataFrame, Series or dict of Series, optional
+        Data that the model has not seen, drawn as hollow points.
+    colours : dict, optional
+        By label, the name whose colour to take, as in {"E": "deaths"}.
+    legend : str or None
+        "best", a corner such as "upper left", "right" for outside the panel, or None for none.
+    ax : Axes, optional
+        A panel from `epi.figure` to draw on, which takes the title. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        A notebook shows it as a picture. As text, it sums up each curve.
+
+    Examples
+    --------
+    >>> epi.plot(run["I"], "Prevalence peaks in April")
+    Figure: Prevalence peaks in April
+      [people]
+        I: 10 to 30,000, mean 9,190, centre 2020-04-25
     """
-    solid, dots, dashes = _named(lines), _named(points), _named(dashed)
-    unseen = _named(held_out)
-    for label, band in (bands or {}).items():
-        if not isinstance(band, pd.DataFrame) or not {"low", "high"} <= set(band):
-            raise DataError(f"The band {label!r} must be a DataFrame with columns low and high.")
-        solid[label] = band.iloc[:, 0]
-    every = [*solid.values(), *dots.values(), *dashes.values(), *unseen.values()]
+    solid = _by_label(lines)
+    dashes = _by_label(dashed)
+    reported = _by_label(points)
+    unseen = _by_label(held_out)
+    bands = bands or {}
+    solid |= {label: _central_curve(label, band) for label, band in bands.items()}
+    every = [*solid.values(), *reported.values(), *dashes.values(), *unseen.values()]
     if not every:
         raise DataError("There is nothing to draw.")
-    marked = any(curve.attrs.get("simulated") for curve in every)
-    ax = panel(title, ax, simulated=marked, pad=13 if measures else 6)
-    shades = palette(dict.fromkeys([*solid, *dashes, *dots]), colours)
-    for label, band in (bands or {}).items():
-        ax.fill_between(band.index, band["low"], band["high"], color=shades[label], alpha=0.2, lw=0)
+
+    simulated = any(curve.attrs.get("simulated") for curve in every)
+    # The letters of the measures go between the panel and its title.
+    canvas, ax = panel(title, ax, pad=13 if measures else 6, simulated=simulated)
+    shades = palette(solid | dashes | reported, colours)
+    for label, band in bands.items():
+        draw_band(ax, band["low"], band["high"], shades[label])
     for label, curve in solid.items():
-        ax.plot(curve.index, curve, color=shades[label], label=term(label))
+        ax.plot(curve, color=shades[label], label=term(label))
     for label, curve in dashes.items():
-        shown = None if label in solid else term(label)
-        ax.plot(curve.index, curve, "--", color=shades[label], label=shown)
-    for label, curve in dots.items():
-        twin = label in solid or label in dashes
-        shade = shades[label] if twin or len(dots) > 1 or not (solid or dashes) else "#555555"
-        name = tr("{label}, reported", label=term(label)) if twin else term(label)
-        size = 3 if len(curve) > 60 else 4.5
-        ax.plot(
-            curve.index, curve, "o", ms=size, mew=0, alpha=0.55, color=shade, label=name, zorder=1.5
-        )
+        ax.plot(curve, "--", color=shades[label], label=None if label in solid else term(label))
+    _draw_reported(ax, reported, solid | dashes, shades)
     for label, curve in unseen.items():
-        ax.plot(curve.index, curve, "o", label=term(label or "held out"), zorder=1.5, **HOLLOW)
+        ax.plot(curve, "o", label=term(label or "held out"), zorder=1.5, **HOLLOW)
     if level is not None:
-        ax.axhline(level, color=GREY, linewidth=1)
-    style_axes(ax, every[0].index, ylabel, log)
-    if xlabel is not None:
-        ax.set_xlabel(xlabel)
+        ax.axhline(level, color=GREY, lw=1)
+
+    style_axes(ax, every[0].index, ylabel, log, xlabel)
     if ylim:
         ax.set_ylim(*ylim)
     mark_measures(ax, measures)
     if legend == "right":
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    elif legend and len(ax.get_legend_handles_labels()[1]) > 1:
-        ax.legend(loc=legend, ncols=1 + len(every) // 7)
-    return ax.get_figure()
+        ax.legend(**BESIDE)
+    elif legend and len(_legend_labels(ax)) > 1:
+        ax.legend(loc=legend, ncols=1 + len(every) // CURVES_PER_COLUMN)
+    return canvas
+
+
+def _by_label(curves: Curves | None) -> dict[str, pd.Series]:
+    """Curves, however they were given, as a dictionary of Series."""
+    if curves is None:
+        return {}
+    if isinstance(curves, pd.Series):
+        return {str(curves.name or ""): curves}
+    found = {str(label): curve for label, curve in curves.items()}
+    if not all(isinstance(curve, pd.Series) for curve in found.values()):
+        raise DataError("To be drawn, each curve must be a pandas Series, such as run['I'].")
+    return found
+
+
+def _central_curve(label: str, band: pd.DataFrame) -> pd.Series:
+    if not isinstance(band, pd.DataFrame) or not {"low", "high"} <= set(band):
+        raise DataError(f"The band {label!r} must be a DataFrame with columns low and high.")
+    return band.iloc[:, 0]
+
+
+def _draw_reported(
+    ax: Axes, reported: dict[str, pd.Series], curves: dict[str, pd.Series], shades: dict[str, str]
+) -> None:
+    """Data, under the `curves`. A lone series that has no curve of its own name is grey."""
+    for label, values in reported.items():
+        name = term(label)
+        shade = shades[label]
+        if label in curves:
+            name = tr("{label}, reported", label=name)
+        elif curves and len(reported) == 1:
+            shade = DATA_GREY
+        draw_points(ax, values, shade, alpha=0.55, label=name, zorder=1.5)
+
+
+def _legend_labels(ax: Axes) -> list[str]:
+    return ax.get_legend_handles_labels()[1]
 
 
 def panels(
-    title: str, parts: Mapping[str, Any], *, rows: int = 1, share: bool = False, **common: Any
-) -> Any:
-    """Several panels under one title. Each part, by its own title, is curves or `plot`'s options.
+    title: str,
+    parts: Mapping[str, Curves | Style],
+    *,
+    rows: int = 1,
+    share: bool = False,
+    **common: Any,
+) -> Figure:
+    """Several panels under one title. A legend that repeats an earlier panel's is left out.
 
-        epi.panels("Title", {"Cases": {"lines": model, "points": data}, "R": r}, log=True)
+    Parameters
+    ----------
+    title : str
+        The finding that it shows.
+    parts : dict
+        By the title of each panel: its curves, or a dictionary of arguments for `epi.plot`.
+    rows : int
+        How many rows of panels there are.
+    share : bool
+        Whether all the panels have one y scale.
+    **common
+        Arguments for `epi.plot` that go to every panel, such as `log=True`.
 
-    `common` options go to every panel. With `share`, all have one y scale. A legend that repeats
-    an earlier panel's is left out.
+    Returns
+    -------
+    Figure
+        The panels are its `axes`, row by row.
+
+    Examples
+    --------
+    >>> parts = {"Prevalence": run["I"], "Cases": {"lines": run["C"], "points": data}}
+    >>> figure = epi.panels("Growth is exponential at first", parts, log=True)
+    >>> [ax.get_yscale() for ax in figure.axes]
+    ['log', 'log']
     """
-    columns = -(-len(parts) // rows)
-    height = 1.2 + 2.5 * rows**0.8 + 0.5 * bool(common.get("measures"))
-    canvas, axes = figure(title, rows, columns, height=height, sharey=share, squeeze=False)
-    keys: list[list[str]] = []
-    for ax, (heading, part) in zip(axes.flat, parts.items(), strict=False):
-        options = isinstance(part, dict) and {"lines", "points", "bands", "dashed"} & part.keys()
-        given: dict[str, Any] = {"lines": None} | common | (part if options else {"lines": part})
-        plot(
-            **given,
-            title=heading,
-            ax=ax,
+    columns = math.ceil(len(parts) / rows)
+    height = 1.2 + 2.5 * rows**0.8  # the more rows, the lower each
+    if common.get("measures"):
+        height += KEY_HEIGHT
+    canvas, _ = figure(title, rows, columns, height=height, sharey=share)
+    earlier_legends = []
+    for ax, (heading, part) in zip(canvas.axes, parts.items(), strict=False):
+        # A dictionary that names a kind of curve is arguments. Any other is curves by label.
+        are_arguments = isinstance(part, dict) and {"lines", "points", "bands", "dashed"} & set(
+            part
         )
-        if (key := ax.get_legend_handles_labels()[1]) in keys and ax.get_legend():
-            ax.get_legend().remove()
-        keys.append(key)
-    for ax in axes.flat[len(parts) :]:
+        own = part if are_arguments else {"lines": part}
+        arguments: Style = {"lines": None, **common, **own}
+        plot(title=heading, ax=ax, **arguments)
+        legend = ax.get_legend()
+        labels = _legend_labels(ax)
+        if legend and labels in earlier_legends:
+            legend.remove()
+        earlier_legends.append(labels)
+    for ax in canvas.axes[len(parts) :]:
         ax.set_visible(False)
     return canvas
 
@@ -299,37 +405,52 @@ def plot_counts(
     data: pd.DataFrame,
     title: str,
     columns: Sequence[str] = ("cases", "deaths"),
-    measures: Mapping[Any, str] | None = None,
-) -> Any:
-    """For each column of running totals: new counts a day with their 7-day mean, and the total.
+    measures: Measures | None = None,
+) -> Figure:
+    """Reported counts: the new ones each day with their 7-day mean, and the running total.
 
-    The level `active` is drawn as it is.
+    Parameters
+    ----------
+    data : DataFrame
+        Running totals by date, as from `epi.load`.
+    title : str
+        The finding that it shows.
+    columns : list of str
+        The columns to draw. `["active"]` is a prevalence, not a total, and is drawn as it is.
+    measures : dict, optional
+        What was done, by date, as for `epi.plot`.
+
+    Returns
+    -------
+    Figure
+        With a row of two panels for each column.
+
+    Examples
+    --------
+    >>> figure = epi.plot_counts(data, "One wave", ["cases"], {"2020-04-01": "Schools close"})
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['new cases a day', 'total cases']
     """
-    for column in columns:
-        if column not in data:
-            raise DataError(f"The data have no {column!r}. {nearest(column, data.columns)}")
+    require_known(columns, data.columns, "The data have no {}.", DataError)
     if list(columns) == ["active"]:
         return plot(None, title, points=data["active"], ylabel=tr("people ill"), measures=measures)
-    marked = bool(data.attrs.get("simulated"))
-    canvas, axes = figure(title, len(columns), 2, sharex=True, squeeze=False, simulated=marked)
+    simulated = bool(data.attrs.get("simulated"))
+    canvas, axes = figure(title, len(columns), 2, sharex=True, squeeze=False, simulated=simulated)
     for (left, right), column in zip(axes, columns, strict=True):
         total = data[column].dropna().astype(float)
-        daily = total.diff() / total.index.to_series().diff().dt.days
+        dates = total.index
+        daily = total.diff() / dates.diff().days
         mean = daily.rolling("7D", center=True).mean()
+        shade = colour(column)
+        name = term(column)
         left.fill_between(
-            daily.index,
-            daily,
-            step="mid",
-            color=colour(column),
-            alpha=0.25,
-            lw=0,
-            label=tr("each day"),
+            dates, daily, step="mid", color=shade, alpha=0.25, lw=0, label=tr("each day")
         )
-        left.plot(mean.index, mean, color=colour(column), label=tr("7-day mean"))
-        right.plot(total.index, total, color=colour(column))
-        style_axes(left, total.index, tr("new {name} a day", name=term(column)))
-        style_axes(right, total.index, tr("total {name}", name=term(column)))
+        left.plot(mean, color=shade, label=tr("7-day mean"))
         left.legend()
-        for ax in (left, right):
-            mark_measures(ax, measures)
+        right.plot(total, color=shade)
+        style_axes(left, dates, tr("new {name} a day", name=name))
+        style_axes(right, dates, tr("total {name}", name=name))
+        mark_measures(left, measures)
+        mark_measures(right, measures)
     return canvas

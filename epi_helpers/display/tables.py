@@ -1,7 +1,6 @@
-"""Tables for notebooks."""
+"""Tables for notebooks, as Markdown with few enough digits to be the same on every machine."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import pandas as pd
 
@@ -9,32 +8,80 @@ from ..text import Markdown, labelled, markdown_table, rounded
 from ..translation import term, tr
 
 
-def table(rows: Any, digits: int = 3, *, index: str | None = None) -> Markdown:
-    """A DataFrame, Series or dictionary as a table with `digits` significant digits.
+def table(
+    rows: pd.DataFrame | pd.Series | Mapping | Sequence,
+    digits: int = 3,
+    *,
+    index: str | None = None,
+) -> Markdown:
+    """Anything tabular as a table, with its numbers rounded.
 
-    Integers and text are shown in full, and text may hold $mathematics$ or `code`.
-    Any other markup shows as it is, unless the cell is an `epi.Markdown`. A dictionary of lists or
-    of dictionaries gives columns, as in pandas. `index` is the heading of the first column.
+    Parameters
+    ----------
+    rows : DataFrame, Series, dict or list
+        A dictionary of lists or of dictionaries gives columns, as in pandas. Text may hold
+        $mathematics$ or `code`. Any other markup shows as it is, unless the cell is an
+        `epi.Markdown`.
+    digits : int
+        The significant digits of each number. Integers and text are shown in full.
+    index : str, optional
+        The heading of the first column, which has the labels of the rows.
+
+    Returns
+    -------
+    Markdown
+        End the cell with it, to show it.
+
+    Examples
+    --------
+    >>> epi.table({"R0": 0.3 / 0.11, "N": 100_000}, index="quantity")
+    | quantity | value |
+    | :--- | ---: |
+    | R0 | 2.73 |
+    | N | 100,000 |
     """
+    # With dtype=object, pandas leaves an integer among other numbers as it is.
     if isinstance(rows, Mapping) and not any(map(pd.api.types.is_list_like, rows.values())):
         rows = pd.Series(rows, dtype=object)
     if isinstance(rows, pd.Series):
         rows = rows.to_frame(rows.name or "value")
     frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(rows, dtype=object)
-    marked = bool(frame.attrs.get("simulated"))
-    header = [
-        " ".join(str(term(part)) for part in c) if isinstance(c, tuple) else c
-        for c in frame.columns
-    ]
-    body = [list(row) for row in frame.itertuples(index=False)]
-    if index or frame.index.name or not isinstance(frame.index, pd.RangeIndex):
+
+    header = [" ".join(map(str, _levels(column))) for column in frame]
+    body = frame.itertuples(index=False)
+    rows_have_labels = frame.index.name or not isinstance(frame.index, pd.RangeIndex)
+    if index or rows_have_labels:
         header = [index or name or "" for name in frame.index.names] + header
-        labels = [list(key) if isinstance(key, tuple) else [key] for key in frame.index]
-        body = [[*map(term, label), *row] for label, row in zip(labels, body, strict=True)]
-    return Markdown(labelled(markdown_table(header, body, digits), marked))
+        body = [_levels(label) + values for label, *values in frame.itertuples()]
+    simulated = bool(frame.attrs.get("simulated"))
+    return Markdown(labelled(markdown_table(header, body, digits), simulated))
 
 
-def with_interval(found: Any, digits: int = 2) -> str:
-    """An estimate, its low end and its high end, as text such as "1.2 (0.9 to 1.5)"."""
+def _levels(label: Hashable) -> list[Hashable]:
+    """A row's or a column's label in the chosen language: a part for each level of its index."""
+    parts = label if isinstance(label, tuple) else [label]
+    return list(map(term, parts))
+
+
+def with_interval(found: Iterable[float], digits: int = 2) -> str:
+    """An estimate and its interval, as text for a table or a sentence.
+
+    Parameters
+    ----------
+    found : three numbers
+        The estimate, its low end and its high end.
+    digits : int
+        The significant digits of each.
+
+    Returns
+    -------
+    str
+        In the chosen language.
+
+    Examples
+    --------
+    >>> epi.with_interval([1.234, 0.912, 1.547])
+    '1.2 (0.91 to 1.5)'
+    """
     estimate, low, high = (rounded(float(value), digits) for value in found)
     return tr("{estimate} ({low} to {high})", estimate=estimate, low=low, high=high)
