@@ -6,7 +6,7 @@ or with seaborn, has the same style.
 
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import matplotlib
 from cycler import cycler
@@ -60,8 +60,10 @@ class Dates(ConciseDateFormatter):
 class CourseFigure(Figure):
     """A figure that shows once, as the value of a cell, and whose text form sums it up."""
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__(dpi=DOTS_PER_INCH, **options)
+    def __init__(
+        self, size: tuple[float, float], layout: Literal["constrained"] | None = None
+    ) -> None:
+        super().__init__(size, DOTS_PER_INCH, layout=layout)
         FigureCanvasAgg(self)  # so that it can be drawn without pyplot or a screen
 
     def draw(self, renderer: RendererBase) -> None:

@@ -4,8 +4,6 @@
 one inch, and the figure is as large as the drawing needs.
 """
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
@@ -34,8 +32,8 @@ LETTER_WIDTH = 0.105
 class Diagram(CourseFigure):
     """A figure of `flows`. In an article it has a `caption`, as a model's name says too little."""
 
-    def __init__(self, flows: list[Flow], caption: str, **options: Any) -> None:
-        super().__init__(**options)
+    def __init__(self, size: tuple[float, float], flows: list[Flow], caption: str) -> None:
+        super().__init__(size)
         self.flows = flows
         self.caption = caption
 
@@ -70,12 +68,9 @@ def flow_diagram(model: Declaration, title: str | None = None) -> Diagram:
     right, top = outline.max(axis=0)
     top += TITLE_HEIGHT
     right = max(right + MARGIN, left + LETTER_WIDTH * len(heading) + 0.2)
-    canvas = Diagram(
-        flows,
-        caption=title or tr("Flow diagram of {name}", name=model.name),
-        label=f"flow diagram of {heading}",
-        figsize=(right - left, top - bottom),
-    )
+    caption = title or tr("Flow diagram of {name}", name=model.name)
+    canvas = Diagram((right - left, top - bottom), flows, caption)
+    canvas.set_label(f"flow diagram of {heading}")
     ax = canvas.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
     ax.set_axis_off()
     # An export finds the title by its `gid`, and puts the caption in its place.

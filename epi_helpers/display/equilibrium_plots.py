@@ -6,7 +6,7 @@ line or a hollow dot. `analysis/` works out all that is drawn here.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..translation import for_later, tr
 from .colours import BLACK, BLUE, GREY, INK, colour, palette
 from .plots import panel
 from .sensitivity_plots import symbol
-from .styles import BESIDE, short_number
+from .styles import BESIDE, Style, short_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +84,7 @@ def plot_phase_plane(plane: PhasePlane, title: str | None, ax: Axes | None = Non
     ax.yaxis.set_major_formatter(short_number)
     ax.grid(False)
     held = tr("a slice: {names} held fixed", names=", ".join(plane.held)) if plane.held else None
-    _legend_without_repeats(ax, title=held, **BESIDE)
+    _legend_without_repeats(ax, BESIDE | {"title": held})
     return canvas
 
 
@@ -136,11 +136,11 @@ def plot_bifurcation(
         ax.scatter(changes[against], changes[show], color="white", ec=BLACK, zorder=3, label=label)
     ax.set(xlabel=symbol(against), ylabel=ylabel)
     ax.yaxis.set_major_formatter(short_number)
-    _legend_without_repeats(ax)
+    _legend_without_repeats(ax, {})
     return canvas
 
 
-def _legend_without_repeats(ax: Axes, **options: Any) -> None:
+def _legend_without_repeats(ax: Axes, options: Style) -> None:
     handles, labels = ax.get_legend_handles_labels()
     by_label = dict(zip(labels, handles, strict=True))
     ax.legend(by_label.values(), by_label, **options)

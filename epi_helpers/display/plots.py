@@ -91,7 +91,7 @@ def figure(
     """
     from .canvas import CourseFigure
 
-    canvas = CourseFigure(figsize=(width, height or 1.2 + 2.5 * rows), layout="constrained")
+    canvas = CourseFigure((width, height or 1.2 + 2.5 * rows), layout="constrained")
     _add_title_and_notice(canvas, title, simulated)
     return canvas, canvas.subplots(rows, columns, **options)
 
@@ -384,7 +384,7 @@ def panels(
     canvas, _ = figure(title, rows, columns, height=height, sharey=share)
     earlier_legends = []
     for ax, (heading, part) in zip(canvas.axes, parts.items(), strict=False):
-        # A dictionary that names a kind of curve is arguments. Any other is curves by label.
+        # A dictionary that names a kind of curve is arguments; the others are curves by label.
         are_arguments = isinstance(part, dict) and {"lines", "points", "bands", "dashed"} & set(
             part
         )

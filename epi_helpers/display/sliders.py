@@ -59,7 +59,7 @@ class Sliders:
         set_title(self.figure, "; ".join(settings))
         ax = self.figure.axes[0]
         curves = self._solve(self.values)
-        # The model's curves are the first lines. Any after them, such as data, stay as they are.
+        # The model's curves are the first lines. The rest, such as data, stay as they are.
         for line, label in zip(ax.lines, curves, strict=False):
             line.set_ydata(curves[label])
         ax.relim()

@@ -6,7 +6,6 @@ from Matplotlib, and summed up by their range, their mean and their centre of ma
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -99,9 +98,9 @@ def _things_in(collection: Collection) -> Iterator[Drawn]:
             yield "bands", label, path.vertices
 
 
-def _numbered(values: Any) -> Array:
+def _numbered(values: ArrayLike | None) -> Array:
     """An array of values that have no x, as points whose x is 0, 1, 2 and so on."""
-    flat = np.ma.ravel(values)
+    flat: Array = np.ma.array(values).ravel()
     return np.ma.column_stack([range(len(flat)), flat])
 
 

@@ -20,7 +20,7 @@ def table(
     ----------
     rows : DataFrame, Series, dict or list
         A dictionary of lists or of dictionaries gives columns, as in pandas. Text may hold
-        $mathematics$ or `code`. Any other markup shows as it is, unless the cell is an
+        $mathematics$ or `code`. Other markup shows as it is, unless the cell is an
         `epi.Markdown`.
     digits : int
         The significant digits of each number. Integers and text are shown in full.

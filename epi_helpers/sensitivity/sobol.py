@@ -7,7 +7,7 @@ value in turn taken from a second set B; B with each in turn taken from A; and B
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,7 @@ class Sobol(Described, Drawable, Doubtful):
     def __init__(
         self,
         outcome: Outcome,
-        problem: dict[str, Any],
+        problem: Mapping[str, object],
         results: Array,
         seed: int,
         doubts: list[str],
