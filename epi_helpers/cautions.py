@@ -2,14 +2,17 @@
 
 import warnings
 from functools import cached_property, lru_cache
-from typing import Any
 
 from .environment import notebook_shell
 from .errors import ModelError, ModelWarning
 
+#: A request for fewer bytes is granted without asking the system, which takes time. A judgement.
+SMALL_REQUEST = 2e8
+
 
 @lru_cache(maxsize=1)
-def _already_said(cell: int | None) -> dict[Any, Any]:
+def _already_said(cell: int | None) -> dict:
+    """Python's record of the warnings given. The cache keeps it until another cell is run."""
     return {}
 
 
@@ -27,6 +30,7 @@ class Doubtful:
     heeded = False
 
     def doubts(self) -> list[str]:
+        """Work out the warnings. Each kind of result has its own."""
         raise NotImplementedError
 
     @cached_property
@@ -40,14 +44,18 @@ class Doubtful:
         return self._warnings
 
     def caution(self) -> None:
+        """Raise the warnings, unless the user has seen them. Call it where a result is used."""
         if not self.heeded:
             for message in self.warnings:
                 warn(message)
 
 
 def require_memory(size: float, what: str, way_out: str) -> None:
-    """Refuse at once a request for `size` bytes that this machine does not have."""
-    if size < 2e8:
+    """Refuse at once a request for `size` bytes that this machine does not have.
+
+    The message begins with `what` was asked for, and ends with the advice `way_out`.
+    """
+    if size < SMALL_REQUEST:
         return
     import psutil
 

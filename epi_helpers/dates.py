@@ -1,27 +1,44 @@
-"""Dates and days. A date is the one on the local calendar: a time zone is dropped, not applied."""
+"""Dates and days. A date is the one on the local calendar: a time zone is dropped, not applied.
+
+`date_parts` is lenient, and splits a cell of a file into its numbers. `as_date` is strict, and
+reads an argument only if it has one meaning. `day_of` turns a date into the time of a model.
+"""
 
 import datetime
 import re
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .aliases import DateLike
 from .errors import ModelError
 from .text import LANGUAGES, squash
 
+#: The year comes first, as in 2020-03-16, 2020-03 and 20200316. A time of day may follow.
 ISO = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[T ].*)?|\d{4}(?:[-/]\d\d?)?|[12]\d{7}")
 #: Also what is no ISO date, so that "15/03" is refused rather than taken for a division.
 DATE_LIKE = re.compile(
     r"\d{4}[-/.]\d\d?(?:[-/.]|$)|\d\d?([-/.])\d\d?\1|\d\d?[-/](?:\d\d?|\d{4})$|\d{6}(?:\d\d)?$"
 )
 FULL_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+#: A time of day in lower case, with any time zone, as in "t18:30:00z" and ", 6:30 pm".
 CLOCK = re.compile(
     r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?"
 )
 DAY = np.timedelta64(1, "D")
 MONTHS = 12
+#: The digits of a year that is written in full, and of one without its century.
+LONG_YEAR = 4
+SHORT_YEAR = 2
+#: A date has a year, a month and a day.
+PARTS = 3
+#: The years 69 to 99 are in the 1900s, and the rest in the 2000s, as for Python's `strptime`.
+CENTURY_PIVOT = 69
+#: A number between these reads as a date, as 20200316 does. No run lasts that many days.
+EARLIEST_NUMBER = 19_000_000
+LATEST_NUMBER = 21_000_000
 #: Headings that name a column of dates, squashed, from the surest to the least sure.
 DATE_HEADINGS = (
     "date daterep datereported reportdate reporteddate reportingdate observationdate data "
@@ -31,7 +48,7 @@ DATE_HEADINGS = (
 
 
 class DateParts(NamedTuple):
-    """If not `settled`, `day` is only the first number and `month` the second."""
+    """The numbers of a date. If not `settled`, as in 01/03/2020, day and month may be swapped."""
 
     year: int
     month: int
@@ -41,45 +58,57 @@ class DateParts(NamedTuple):
 
 @cache
 def _calendar() -> tuple[dict[str, int], set[str]]:
-    """Month names with their numbers, and the other words that a date may hold."""
-    from babel import Locale
+    """Month names with their numbers, and the other words that a date may hold, all squashed."""
+    from babel.dates import get_day_names, get_month_names
 
-    months, others = {"sept": 9, "mrz": 3, "maerz": 3, "setiembre": 9}, {"de", "del", "of", "feira"}
-    others |= {"st", "nd", "rd", "th", "º"}
-    for locale in map(Locale.parse, LANGUAGES):
+    months = {"sept": 9, "mrz": 3, "maerz": 3, "setiembre": 9}  # spellings that Babel lacks
+    others = set("de del of feira st nd rd th".split())
+    for language in LANGUAGES:
         for width in ("wide", "abbreviated"):
-            months |= {squash(name): n for n, name in locale.months["format"][width].items()}
-            others |= {squash(name.split("-")[0]) for name in locale.days["format"][width].values()}
+            for number, name in get_month_names(width, locale=language).items():
+                months[squash(name)] = number
+            for name in get_day_names(width, locale=language).values():
+                others.add(squash(name.removesuffix("-feira")))
     return months, others
 
 
+def _tidied(cell: str, serial: bool) -> str:
+    """A date's text in lower case, without a time of day. A plain number becomes 2020-03-16."""
+    text = " ".join(cell[:80].lower().split())  # no date is longer, and a cell may be huge
+    text = CLOCK.sub("", text).strip(" '\"")
+    if serial and re.fullmatch(r"[345]\d{4}([.,]\d+)?", text):
+        return str(np.datetime64("1899-12-30") + int(text[:5]))  # from a spreadsheet's day 0
+    return re.sub(r"^(19\d\d|20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)  # as in 20200316
+
+
 def date_parts(cell: str, serial: bool = True) -> DateParts | None:
-    """The numbers in a date, or None if the text is no date. `serial` allows a plain number."""
-    text = CLOCK.sub("", " ".join(cell[:80].lower().split())).strip(" '\"")
-    if serial and re.fullmatch(r"[345]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
-        date = datetime.date(1899, 12, 30) + datetime.timedelta(int(text[:5]))
-        return DateParts(date.year, date.month, date.day)
-    if re.fullmatch(r"(19|20)\d{6}", text):
-        return DateParts(int(text[:4]), int(text[4:6]), int(text[6:]))
+    """The numbers in a date, or None if the text is no date.
+
+    `serial` allows a spreadsheet's day number, such as 43906 for 16 March 2020.
+    """
+    text = _tidied(cell, serial)
     numbers = re.findall(r"\d+", text)
-    words = [squash(word) for word in re.findall(r"[^\W\dº]+", text)]
-    if words and len(numbers) == 2:
+    named_month = None
+    for word in map(squash, re.findall(r"[^\W\dº]+", text)):  # the º is that of "1º de maio"
         months, others = _calendar()
-        named = [months[word] for word in words if word in months]
-        if not named or not set(words) <= months.keys() | others:
+        # Beside three numbers a word is no month: "mar" is then the Spanish for Tuesday.
+        if word in months and len(numbers) < PARTS:
+            named_month = months[word]
+        elif word not in others:
             return None
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return DateParts(_year(year), named[-1], int(day)) if len(year) in (2, 4) else None
-    if len(numbers) != 3 or (words and not set(words) <= _calendar()[1]):
+    if named_month:
+        numbers.insert(1, named_month)
+
+    if len(numbers) != PARTS:
         return None
-    first, second, last = numbers
-    if len(first) == 4:
-        return DateParts(int(first), int(second), int(last))
-    return DateParts(_year(last), int(second), int(first), False) if len(last) in (2, 4) else None
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
+    first, month, last = map(int, numbers)
+    if len(numbers[0]) == LONG_YEAR:
+        return DateParts(first, month, last)
+    if len(numbers[-1]) == SHORT_YEAR:
+        last += 2000 if last < CENTURY_PIVOT else 1900
+    elif len(numbers[-1]) != LONG_YEAR:
+        return None
+    return DateParts(last, month, first, settled=bool(named_month))
 
 
 def is_date(value: object) -> bool:
@@ -89,27 +118,26 @@ def is_date(value: object) -> bool:
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 
-def as_date(value: Any, error: type[ValueError] = ModelError) -> pd.Timestamp:
-    """A date from any date type, or from text that has one reading only.
+def as_date(value: object, error: type[ValueError] = ModelError) -> pd.Timestamp:
+    """A date from any date type, or from text that has one reading only. Otherwise, `error`.
 
     "2020-03-16", "16 March 2020", "16 de março de 2020" and "16/03/2020" all pass, but not
     "01/03/2020". A month, a year or a `Period` stands for its first day.
     """
-    date: Any = pd.NaT
-    if isinstance(value, pd.Timestamp):
-        date = value
-    elif isinstance(value, str):
-        date = _from_text(str(value).strip())
+    date = pd.NaT
+    if isinstance(value, str):
+        date = _from_text(value.strip())
     elif isinstance(value, pd.Period):
         date = value.start_time
     elif is_date(value):
         date = pd.Timestamp(value)
     if date is pd.NaT:
         raise error(f"{value!r:.60} is not a date, or not just one. Write it as '2020-03-16'.")
-    return date if date.tzinfo is None else date.tz_localize(None)
+    return date.tz_localize(None)
 
 
-@lru_cache(maxsize=4096)
+# These two are cached because a fit reads the dates of its schedules again for every run.
+@cache
 def _written_parts(text: str) -> DateParts | None:
     """The parts of a date that has its year in full. "March 2020" is the first of that month."""
     if not FULL_YEAR.search(text) or re.search(r"[*^(]|\s[-+/]\s", text):  # that is arithmetic
@@ -117,8 +145,8 @@ def _written_parts(text: str) -> DateParts | None:
     return date_parts(text, serial=False) or date_parts(f"1 {text}", serial=False)
 
 
-@lru_cache(maxsize=4096)
-def _from_text(text: str) -> Any:
+@cache
+def _from_text(text: str) -> pd.Timestamp:
     """The moment that the text names, or NaT."""
     if ISO.fullmatch(text):
         return pd.to_datetime(text, format="ISO8601", errors="coerce")
@@ -134,17 +162,21 @@ def _from_text(text: str) -> Any:
     return pd.to_datetime(f"{year}-{month:02}-{day:02} {time}", yearfirst=True, errors="coerce")
 
 
-def day_of(when: Any, start: pd.Timestamp | None) -> Any:
-    """A date as days since `start`, and a duration in days. Anything else is a day already."""
+def day_of(when: Any, start: DateLike | None) -> Any:
+    """A date as days since `start`, and a duration in days. An array of either gives an array.
+
+    Anything else, such as a number or an expression, is a day already and is left as it is.
+    """
+    # NumPy's letter for the kind of an array: "m" for durations, and "M" for dates.
     kind = when.dtype.kind if isinstance(when, np.ndarray | pd.Index | pd.Series) else ""
     if kind == "m" or isinstance(when, np.timedelta64 | datetime.timedelta):
         try:
-            return np.asarray(pd.to_timedelta(when) / DAY)[()]
+            return np.asarray(pd.to_timedelta(when) / DAY)[()]  # [()] unwraps a single number
         except ValueError:
             raise ModelError(f"{when!r:.60} has no fixed length. Give it in days.") from None
     if kind == "M":
         return np.array([day_of(one, start) for one in when])
-    if isinstance(when, int | float | np.number) and 19_000_000 < when < 21_000_000:
+    if isinstance(when, int | float | np.number) and EARLIEST_NUMBER < when < LATEST_NUMBER:
         raise ModelError(f"{when:.0f} looks like a date. Write it as '2020-03-16'.")
     if not is_date(when):
         return when
@@ -153,4 +185,4 @@ def day_of(when: Any, start: pd.Timestamp | None) -> Any:
     date = as_date(when)
     if start is None:
         raise ModelError(f"The date {when} is used, so give start=, the date of day 0.")
-    return (date - start).total_seconds() / 86400
+    return (date - as_date(start)) / DAY

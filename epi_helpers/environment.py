@@ -1,4 +1,8 @@
-"""Where the course's files are, and what the environment variables ask for."""
+"""The package's surroundings: the course's files, the environment variables and the terminal.
+
+EPI_DATA_DIR and EPI_CACHE_DIR name the folders of the data and of the cache. EPI_OFFLINE=1 forbids
+downloads, EPI_DATA=simulated asks for stand-in data, and EPI_BATCH says that nobody is watching.
+"""
 
 import os
 import sys
@@ -6,7 +10,10 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from IPython.core.interactiveshell import InteractiveShell
 
 T = TypeVar("T")
 PACKAGE = Path(__file__).resolve().parent
@@ -14,14 +21,15 @@ PACKAGE = Path(__file__).resolve().parent
 
 def shipped_course() -> Path:
     """The course that came with this package: inside a wheel, or the checkout around it."""
-    return PACKAGE / "_course" if (PACKAGE / "_course").is_dir() else PACKAGE.parent
+    packed = PACKAGE / "_course"
+    return packed if packed.is_dir() else PACKAGE.parent
 
 
 def working_course() -> Path | None:
     """The copy of the course that the current folder lies in, if any."""
     here = Path.cwd()
     for folder in (here, *here.parents):
-        if (folder / "data" / "sources.toml").is_file() and (folder / "notebooks").is_dir():
+        if (folder / "data/sources.toml").is_file() and (folder / "notebooks").is_dir():
             return folder
     return None
 
@@ -33,25 +41,25 @@ def course_folder() -> Path:
 
 def cache_folder() -> Path:
     """The user's cache, for downloads and compiled models."""
-    if chosen := os.environ.get("EPI_CACHE_DIR"):
+    if chosen := os.getenv("EPI_CACHE_DIR"):
         return Path(chosen)
     if sys.platform == "win32":
-        base = os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local"
+        base = os.getenv("LOCALAPPDATA") or "~/AppData/Local"
     elif sys.platform == "darwin":
-        base = Path.home() / "Library" / "Caches"
+        base = "~/Library/Caches"
     else:
-        base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(base) / "epi_helpers"
+        base = os.getenv("XDG_CACHE_HOME") or "~/.cache"
+    return Path(base, "epi_helpers").expanduser()
 
 
 def offline() -> bool:
     """Whether downloads are forbidden."""
-    return os.environ.get("EPI_OFFLINE", "") not in ("", "0")
+    return os.getenv("EPI_OFFLINE", "") not in ("", "0")
 
 
 def simulated() -> bool:
     """Whether simulated stand-ins replace the real data."""
-    return os.environ.get("EPI_DATA", "").strip().lower() == "simulated"
+    return os.getenv("EPI_DATA", "").strip().lower() == "simulated"
 
 
 #: The stand-ins that this process has loaded.
@@ -74,7 +82,7 @@ def unattended() -> bool:
     return "EPI_BATCH" in os.environ or "PYTEST_CURRENT_TEST" in os.environ
 
 
-def notebook_shell() -> Any:
+def notebook_shell() -> "InteractiveShell | None":
     """The IPython shell that runs this code, or None. It never imports IPython itself."""
     return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
 
@@ -89,7 +97,8 @@ def say(message: str) -> None:
 def anchor_folders() -> None:
     """Make the folders in the environment absolute, for kernels that start somewhere else."""
     for name in ("EPI_DATA_DIR", "EPI_CACHE_DIR"):
-        chosen = os.environ.get(name)
+        chosen = os.getenv(name)
+        # The cache is made when it is needed. A data folder that is missing stays as it was typed.
         if chosen and (name == "EPI_CACHE_DIR" or Path(chosen).exists()):
             os.environ[name] = str(Path(chosen).absolute())
 

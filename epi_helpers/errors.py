@@ -3,14 +3,22 @@
 import traceback
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from math import inf
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from .environment import PACKAGE, notebook_shell
 
-#: Of the user's own calls, the innermost are shown; of a message, its first lines.
-SHOWN_CALLS, SHOWN_LINES = 2, 5
-RED, PLAIN = "\x1b[31m", "\x1b[0m"
+#: A notebook shows this many of the user's own calls, the innermost, and this many lines of the
+#: message. Both are judgements of what a student will read.
+SHOWN_CALLS = 2
+SHOWN_LINES = 5
+#: The most valid names that a message lists. A judgement: about three lines of them.
+SHOWN_CHOICES = 30
+#: A terminal's codes for red text, and for the usual colour again.
+RED = "\x1b[31m"
+PLAIN = "\x1b[0m"
 
 
 class _Mistake(ValueError):
@@ -18,7 +26,8 @@ class _Mistake(ValueError):
 
     def _render_traceback_(self) -> list[str]:
         """IPython shows these lines in place of the traceback."""
-        usual = notebook_shell().InteractiveTB
+        shell: Any = notebook_shell()  # only IPython calls this, so there is one
+        usual = shell.InteractiveTB
         if usual.mode == "Verbose":
             return usual.structured_traceback(type(self), self, self.__traceback__)
         calls = traceback.extract_tb(self.__traceback__)
@@ -30,9 +39,9 @@ class _Mistake(ValueError):
 
 def _is_users(file: Path) -> bool:
     """Whether code is the user's own, and not of this package, another, or Python itself."""
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    installed = {"site-packages", "dist-packages"}.intersection(file.parts)
     standard_library = Path(traceback.__file__).parent
-    return not (installed or file.is_relative_to(PACKAGE) or file.is_relative_to(standard_library))
+    return not (installed or PACKAGE in file.parents or standard_library in file.parents)
 
 
 class ModelError(_Mistake):
@@ -54,14 +63,14 @@ class NotebookError(ValueError):
 def nearest(name: object, valid: Iterable[str]) -> str:
     """A sentence that offers the valid name closest to a wrong one, or else lists them."""
     names = list(valid)
-    folded = {option.casefold(): option for option in names}
-    close = [folded[str(name).casefold()]] if str(name).casefold() in folded else []
-    close += get_close_matches(str(name), names, n=1) or [
-        folded[match] for match in get_close_matches(str(name).casefold(), folded, n=1)
-    ]
-    if close:
-        return f"Did you mean {close[0]!r}?"
-    return f"The choices are: {', '.join(names[:30])}." if names else "There are none."
+    if not names:
+        return "There are none."
+    close = get_close_matches(str(name).casefold(), map(str.casefold, names), n=1)
+    if not close:
+        return f"The choices are: {', '.join(names[:SHOWN_CHOICES])}."
+    # Capitals count only between names that differ in nothing else, such as R and r.
+    spellings = [option for option in names if option.casefold() in close]
+    return f"Did you mean {get_close_matches(str(name), spellings, cutoff=0)[0]!r}?"
 
 
 def require_known(
@@ -95,7 +104,7 @@ def require_whole(
     error: type[ValueError] = ModelError,
 ) -> None:
     """Raise unless an argument is a whole number from `least` to `most`, if there is a most."""
-    if isinstance(value, Integral) and least <= int(value) <= (most or int(value)):
+    if isinstance(value, Integral) and least <= int(value) <= (most or inf):
         return
     limits = f"from {least} to {most}" if most else f"of {least} or more"
     raise error(f"{argument} must be a whole number {limits}, not {value!r}.")

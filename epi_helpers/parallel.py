@@ -2,23 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeVar
 
-from .environment import progress
-
-T = TypeVar("T")
+from .environment import T, progress
 
 
 def map_jobs(
-    job: Callable[[Any], T], inputs: Sequence[Any], executor: Executor | None, label: str
+    job: Callable[..., T], inputs: Sequence, executor: Executor | None, label: str
 ) -> list[T]:
-    """`job` on each input, in order: here and now, or on the executor if there is one."""
+    """`job` on each input, in order: here and now, or on the executor if there is one.
+
+    `label` names the progress bar.
+    """
     if executor is None:
         return [job(item) for item in progress(inputs, label)]
     futures = [executor.submit(job, item) for item in inputs]
     try:
         return [future.result() for future in progress(futures, label)]
-    except BaseException:
+    except BaseException:  # Ctrl-C too: the jobs that are still waiting must not start
         for future in futures:
             future.cancel()
         raise

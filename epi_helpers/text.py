@@ -1,4 +1,8 @@
-"""Numbers and tables as Markdown, with few enough digits to be the same on every machine."""
+"""Numbers and tables as Markdown, with few enough digits to be the same on every machine.
+
+Text from a file or a user may hold characters that Markdown would act on. `literal` and `cell`
+write those as HTML character references, such as &#42; for *, which show as the character itself.
+"""
 
 import datetime
 import math
@@ -6,7 +10,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,11 @@ SIMULATED = for_later("Simulated stand-in data, not real counts")
 OTHER_SETTINGS = for_later("These are not the paper's settings")
 #: The languages in which the names of places and months are understood.
 LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
+#: Numbers of a size from the first up to the second are written without an exponent. The first
+#: is where Python's own formats change, and beyond the second a float has lost its last digits.
+SMALLEST_PLAIN = 1e-4
+LARGEST_PLAIN = 1e15
+#: All that a Markdown reader could act on. An underscore within a word is harmless.
 SPECIAL = re.compile(r"[\\`*{}\[\]<>#|$!~&]|_(?![^\W_])|(?<![^\W_])_|:(?=//)|(?<=www)\.|@")
 #: What could start markup. `literal` has none of it left, so its text passes unchanged.
 LIVE = re.compile(r"[\\`*<|$~@]|_(?![^\W_])|(?<![^\W_])_|\](?=[(\[{])|:(?=//)|(?<=www)\.")
@@ -26,9 +34,12 @@ KEPT = re.compile(
 )
 
 
-def rounded(value: Any, digits: int = 3) -> str:
-    """A number to `digits` significant digits; whole numbers in full, and dates as ISO text."""
-    if value is None or value != value:
+def rounded(value: object, digits: int = 3) -> str:
+    """A number to `digits` significant digits; whole numbers in full, and dates as ISO text.
+
+    The decimal mark and the order of a date follow `epi.language`. A missing value is a dash.
+    """
+    if value is None or value != value:  # only NaN and NaT differ from themselves
         return "–"
     if isinstance(value, bool | np.bool_):
         return tr("yes") if value else tr("no")
@@ -40,22 +51,40 @@ def rounded(value: Any, digits: int = 3) -> str:
         return str(value)
     short = float(f"{float(value):.{digits}g}")
     if short == 0 or math.isinf(short):
-        return f"{short + 0.0:g}"
-    if not 1e-4 <= abs(short) < 1e15:
+        return f"{short:zg}"  # z drops the sign of -0
+    if not SMALLEST_PLAIN <= abs(short) < LARGEST_PLAIN:
         return local(short, f".{digits - 1}e")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(short))))
     return local(short, f",.{decimals}f")
 
 
 def literal(text: object) -> str:
-    """Text that Markdown shows exactly as it is, whatever it holds."""
-    return _escaped(SPECIAL, " ".join(str(text).split()))
+    """Text that Markdown shows exactly as it is, whatever it holds.
+
+    Use it for words that you did not write, such as the name of a place from a file.
+
+    Parameters
+    ----------
+    text : str
+        What to show. Its line breaks and runs of spaces become single spaces.
+
+    Returns
+    -------
+    str
+        The text, with a character reference for each character that Markdown would act on.
+
+    Examples
+    --------
+    >>> epi.literal("*Not* in italics")
+    '&#42;Not&#42; in italics'
+    """
+    return SPECIAL.sub(_reference, " ".join(str(text).split()))
 
 
 def squash(text: object) -> str:
-    """Lower-case letters and digits only, without accents."""
+    """Lower-case letters and digits only, without accents, so that spellings can be compared."""
     spelt = re.sub(r"\bst\.", "saint", str(text).casefold().replace("&", "and"))
-    return "".join(c for c in unicodedata.normalize("NFKD", spelt) if c.isalnum())
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", spelt)))
 
 
 def code(text: object) -> str:
@@ -63,29 +92,36 @@ def code(text: object) -> str:
     return f"`{text}`" if re.fullmatch(r"[^`|$<\n]+", str(text)) else literal(text)
 
 
-def _escaped(pattern: re.Pattern[str], text: str) -> str:
-    return pattern.sub(lambda found: f"&#{ord(found[0])};", text)
+def _reference(character: re.Match[str]) -> str:
+    """The character reference that takes its place: &#42; for *."""
+    return f"&#{ord(character[0])};"
 
 
-def cell(value: Any, digits: int = 3) -> str:
-    """Any value as inert text, but for $mathematics$ and `code`. Only `Markdown` stays live."""
+def cell(value: object, digits: int = 3) -> str:
+    """A value as inert text, but for $mathematics$ and `code`. Only `Markdown` stays live."""
     if isinstance(value, Markdown):
         return value.text
     parts = KEPT.split(" ".join(rounded(value, digits).split()))
-    parts[::2] = [_escaped(LIVE, part) for part in parts[::2]]
+    # Splitting leaves the mathematics and code at the odd places, and the rest at the even ones.
+    parts[::2] = [LIVE.sub(_reference, part) for part in parts[::2]]
     return "".join(parts)
 
 
-def markdown_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], digits: int = 3) -> str:
-    """A Markdown table. Columns of numbers are aligned to the right."""
-    body = [[cell(value, digits) for value in row] for row in rows]
-    numeric = [
-        all(re.fullmatch(r"[-+−–]?[\d.,% ]*(e[-+]\d+)?|-?inf", row[i]) for row in body)
-        for i in range(len(header))
-    ]
-    rule = ["---:" if right else ":---" for right in numeric]
-    lines = [[cell(str(term(label))) or " " for label in header], rule, *body]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def markdown_table(
+    header: Sequence[object], rows: Iterable[Sequence[object]], digits: int = 3
+) -> str:
+    """A Markdown table, with numbers to `digits` significant digits and aligned to the right."""
+    body = []
+    for row in rows:
+        body.append([cell(value, digits) for value in row])
+    headings = [cell(str(term(label))) or " " for label in header]
+    alignments = []
+    for column in range(len(header)):
+        numeric = all(
+            re.fullmatch(r"[-+−–]?[\d.,% ]*(e[-+]\d+)?|-?inf", row[column]) for row in body
+        )
+        alignments.append("---:" if numeric else ":---")
+    return "\n".join(f"| {' | '.join(line)} |" for line in [headings, alignments, *body])
 
 
 def notices(is_simulated: bool = False) -> list[str]:
@@ -104,6 +140,7 @@ def labelled(text: str, is_simulated: bool = False) -> str:
 
 
 def with_warnings(text: str, warnings: Iterable[str]) -> str:
+    """`text`, with a paragraph under it for each warning."""
     return "\n\n".join([text, *(f"**{tr('Warning')}.** {warning}" for warning in warnings)])
 
 
@@ -118,7 +155,26 @@ class Described:
 
 
 class Markdown(Described):
-    """Text that a notebook shows as Markdown. Pass anyone else's words through `literal`."""
+    """Text that a notebook shows as Markdown. Pass anyone else's words through `literal`.
+
+    Parameters
+    ----------
+    text : str
+        Markdown, with any mathematics between dollar signs. In a cell of `epi.table` it keeps its
+        markup, where other text is shown as it was typed.
+
+    Attributes
+    ----------
+    text : str
+        As it was given.
+
+    Examples
+    --------
+    A sentence whose number follows the calculation:
+
+    >>> epi.Markdown(f"So $R_0$ is **{sir.r0(params):.1f}**.")
+    So $R_0$ is **3.0**.
+    """
 
     def __init__(self, text: str) -> None:
         self.text = text
