@@ -35,18 +35,14 @@ def mathematics(tex: str, inline: bool) -> str:
 
 
 def _draw(tex: str, inline: bool) -> str:
+    """A formula as HTML, not from the cache."""
     import ziamath
 
     rows = re.fullmatch(r"\s*\\begin\{(aligned|align\*?)\}(.*)\\end\{\1\}\s*", tex, re.S)
-    if rows and rows[2].count(r"\begin") == 0:  # a grid keeps fractions at full size
-        cells = [
-            f"<span>{part.strip() and mathematics(part.replace('&', ' ').strip(), False)}</span>"
-            for line in rows[2].split(r"\\")
-            if line.strip()
-            for part in line.partition("&")[::2]
-        ]
-        return f'<span class="aligned">{"".join(cells)}</span>'
-    ziamath.config.precision, ziamath.config.svg2 = 2, False
+    if rows and r"\begin" not in rows[2]:
+        return _as_grid(rows[2])
+    ziamath.config.precision = 2
+    ziamath.config.svg2 = False
     try:
         drawn = ziamath.Latex(
             tex.replace(r"\lt", "<").replace(r"\gt", ">"), size=SIZE, inline=inline
@@ -58,7 +54,16 @@ def _draw(tex: str, inline: bool) -> str:
     attributes = (
         f'role="img" aria-label="{html.escape(tex)}" style="vertical-align:{-top - height:.1f}px"'
     )
-    # HTML needs no namespace.
-    return re.sub(r' xmlns\S*="[^"]*"', "", drawn.svg()).replace(
-        "<svg ", f'<svg class="math" {attributes} ', 1
-    )
+    element = re.sub(r' xmlns\S*="[^"]*"', "", drawn.svg())  # HTML needs no namespace
+    return element.replace("<svg ", f'<svg class="math" {attributes} ', 1)
+
+
+def _as_grid(rows: str) -> str:
+    """Aligned equations, with each side drawn alone. That keeps their fractions at full size."""
+    cells = ""
+    for row in filter(str.strip, rows.split(r"\\")):
+        left, _, right = row.partition("&")
+        for side in (left.strip(), right.replace("&", " ").strip()):
+            drawn = mathematics(side, inline=False) if side else ""
+            cells += f"<span>{drawn}</span>"
+    return f'<span class="aligned">{cells}</span>'

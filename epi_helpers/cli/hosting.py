@@ -17,13 +17,13 @@ from urllib.parse import quote
 import nbformat
 
 from ..errors import DataError
-from .running import Notebook
+from .notebooks import Notebook, clear_outputs
 
 #: Colab opens only what is in a GitHub repository, so the workflow pushes the copies here.
 COLAB_BRANCH = "colab"
 #: Only these characters, so that an address stays text in a command and in a link.
 ADDRESS = re.compile(r"(?:https?|file)://[\w.:/%+~-]+", re.ASCII)
-GITHUB = re.compile(r"https://github\.com/([^/]+)/([^/]+)")
+GITHUB = re.compile(r"https://github\.com/([^/]+/[^/]+)")
 #: The pdf extra is spelt out, as older versions of pip take no extra with a local address.
 INSTALL = """\
 #| include: false
@@ -42,26 +42,29 @@ class Repository(NamedTuple):
     url: str
     commit: str = ""
 
-    def _on_github(self) -> re.Match[str] | None:
-        return GITHUB.fullmatch(self.url)
+    @property
+    def _on_github(self) -> str | None:
+        """Its name there, as "owner/name", or None if it is elsewhere."""
+        found = GITHUB.fullmatch(self.url)
+        return found[1] if found else None
 
     def colab(self, name: str) -> str | None:
         """The address that opens a notebook's copy in Colab. It needs GitHub."""
-        if not (parts := self._on_github()):
+        if not self._on_github:
             return None
-        path = f"{parts[1]}/{parts[2]}/blob/{COLAB_BRANCH}/{quote(name)}.ipynb"
+        path = f"{self._on_github}/blob/{COLAB_BRANCH}/{quote(name)}.ipynb"
         return f"https://colab.research.google.com/github/{path}"
 
     def binder(self, name: str) -> str | None:
         """The address that opens a notebook in JupyterLab, on Binder."""
-        if not (parts := self._on_github()):
+        if not self._on_github:
             return None
         opened = f"urlpath=lab/tree/notebooks/{quote(name)}.ipynb"
-        return f"https://mybinder.org/v2/gh/{parts[1]}/{parts[2]}/{self.commit or 'HEAD'}?{opened}"
+        return f"https://mybinder.org/v2/gh/{self._on_github}/{self.commit or 'HEAD'}?{opened}"
 
     def file(self, path: str) -> str | None:
         """The page of one of the repository's files or folders."""
-        return f"{self.url}/blob/{self.commit or 'HEAD'}/{path}" if self._on_github() else None
+        return f"{self.url}/blob/{self.commit or 'HEAD'}/{path}" if self._on_github else None
 
 
 def find_repository(given: str | None, checkout: Path | None) -> Repository | None:
@@ -103,11 +106,9 @@ def installed_from() -> Repository | None:
 
 def for_colab(notebook: Notebook, repository: Repository) -> Notebook:
     """A copy without outputs, whose first cell installs the course."""
-    copy = deepcopy(notebook)
+    copy = clear_outputs(deepcopy(notebook))
     for cell in copy.cells:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-        elif cell.cell_type == "raw":  # Colab has no raw cells
+        if cell.cell_type == "raw":  # Colab has no raw cells
             cell.cell_type = "markdown"
     address = f"{repository.url}@{repository.commit}" if repository.commit else repository.url
     install = nbformat.v4.new_code_cell(INSTALL.format(address=address), id="install")

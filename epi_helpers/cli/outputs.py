@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from copy import deepcopy
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from ..environment import write_text
+from .notebooks import Notebook, Output, code_cells
 
 #: Of a rich output, the forms that are compared. The others are pixels, or repeat these.
 FORMS = ("text/plain", "text/markdown", "text/latex")
@@ -16,10 +16,12 @@ MARK = "\n@@ cell {}\n"
 #: Dates, and digits inside names, come first so that they are never taken for numbers.
 TOKEN = re.compile(r"\d{4}-\d\d-\d\d|[^\W\d]\w*|(-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?%?)")
 #: A flipped digit is rare, while a real change moves many: one number in this many may flip.
+#: It is a judgement.
 FLIP_RARITY = 10
 
 
-def as_text(outputs: Iterable[Any]) -> str:
+def as_text(outputs: Iterable[Output]) -> str:
+    """All the text of a cell's outputs, for comparing."""
     parts = []
     # Warnings go last: where they arrive among the other outputs is a matter of timing.
     for output in sorted(outputs, key=lambda output: output.get("name") == "stderr"):
@@ -37,12 +39,12 @@ def simulated_file(notebook: Path) -> Path | None:
     return kept / "outputs" / f"{notebook.stem}.txt" if in_course else None
 
 
-def save_simulated(path: Path, notebook: Any) -> None:
+def save_simulated(path: Path, notebook: Notebook) -> None:
+    """Keep the text of a run on stand-ins, if `path` is one of the course's notebooks."""
     from nbval.plugin import coalesce_streams
 
     # nbval merges all that a cell prints before it compares, so the text is saved that way.
-    code = [cell for cell in deepcopy(notebook).cells if cell.cell_type == "code"]
-    cells = [as_text(coalesce_streams(cell.outputs)) for cell in code]
+    cells = [as_text(coalesce_streams(cell.outputs)) for cell in code_cells(deepcopy(notebook))]
     body = "".join(MARK.format(i) + text for i, text in enumerate(cells) if text)
     if file := simulated_file(path):
         write_text(file, f"{HEADING}{body}\n")
@@ -53,27 +55,33 @@ def read_simulated(path: Path) -> dict[int, str] | None:
     file = simulated_file(path)
     if not (file and file.is_file()):
         return None
+    # After the heading, a cell's number and its text take turns.
     parts = re.split(MARK.format(r"(\d+)"), file.read_text("utf-8").removesuffix("\n"))
     return dict(zip(map(int, parts[1::2]), parts[2::2], strict=True))
 
 
 def flipped_digits(saved: str, fresh: str) -> list[str] | None:
     """The numbers whose last digit rounded the other way; None if anything else differs."""
-    (words, old), (other_words, new) = _split(saved), _split(fresh)
-    if words != other_words:
+    if TOKEN.sub(_blanked, saved) != TOKEN.sub(_blanked, fresh):
         return None
-    changed = [(a, b) for a, b in zip(old, new, strict=True) if a != b]
-    flips = set(changed)  # the same number may be shown twice
-    if len(flips) > max(1, len(old) // FLIP_RARITY) or not all(_adjacent(*f) for f in flips):
+    old = _numbers(saved)
+    pairs = dict.fromkeys(zip(old, _numbers(fresh), strict=True))  # one may be shown twice
+    flips = [(before, after) for before, after in pairs if before != after]
+    allowed = max(1, len(old) // FLIP_RARITY)
+    if len(flips) > allowed or not all(_adjacent(*flip) for flip in flips):
         return None
-    return [f"{a} became {b}" for a, b in dict.fromkeys(changed)]
+    return [f"{before} became {after}" for before, after in flips]
 
 
-def _split(text: str) -> tuple[str, list[str]]:
-    """The text with its numbers blanked out, and the numbers."""
-    numbers = [found[1] for found in TOKEN.finditer(text) if found[1]]
-    blank = TOKEN.sub(lambda m: "\0" + "%" * m[1].endswith("%") if m[1] else m[0], text)
-    return blank, numbers
+def _numbers(text: str) -> list[str]:
+    return [number for number in TOKEN.findall(text) if number]
+
+
+def _blanked(token: re.Match[str]) -> str:
+    """A word or a date as it is. A number leaves only a mark, and any percent sign."""
+    if not token[1]:
+        return token[0]
+    return "\0%" if token[1].endswith("%") else "\0"
 
 
 def _adjacent(a: str, b: str) -> bool:
@@ -88,5 +96,7 @@ def _last_place(number: Decimal) -> Decimal:
     """The unit of the last printed digit: 100 for 25,200, which has three digits and padding."""
     place = int(number.as_tuple().exponent)
     if place == 0:
-        place = max(0, min(int(number.normalize().as_tuple().exponent), number.adjusted() - 2))
+        last_nonzero = int(number.normalize().as_tuple().exponent)
+        third_digit = number.adjusted() - 2
+        place = max(0, min(last_nonzero, third_digit))
     return Decimal(1).scaleb(place)

@@ -4,17 +4,17 @@ import base64
 import html
 import re
 from pathlib import Path
-from typing import Any
 
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from ..course.any_model import NOT_APPLICABLE
 from ..text import OTHER_SETTINGS, SIMULATED
 from ..translation import catalogue
 from .formulas import mathematics
-from .running import Notebook
+from .notebooks import Notebook, Output, all_outputs
 
 STYLE = Path(__file__).with_name("page.css")
 #: What a page says at its top, if a notice is in its outputs.
@@ -29,19 +29,24 @@ PICTURES = ("image/svg+xml", "image/png", "image/jpeg", "image/gif", "image/webp
 UNLABELLED = "lines marks levels points bands bars shapes cells arrows colours sizes".split()
 CAPTION = re.compile(r"^#\| *fig-(?:alt|cap): *(.+)", re.M)
 
+#: The forms of one output or attachment, by their MIME types, such as "text/plain".
+Bundle = dict[str, str]
+
 
 class _Renderer(IPythonRenderer):
+    """Reads Markdown as Jupyter does, but draws the formulas, which Jupyter leaves to a script."""
+
     def inline_math(self, body: str) -> str:
-        return mathematics(body, True)
+        return mathematics(body, inline=True)
 
     def block_math(self, body: str) -> str:
-        return f'<span class="display">{mathematics(body, False)}</span>'
+        return f'<span class="display">{mathematics(body, inline=False)}</span>'
 
     def latex_environment(self, name: str, body: str) -> str:
         return self.block_math(f"\\begin{{{name}}}{body}\\end{{{name}}}")
 
 
-def markdown(source: str, folder: Path | None = None, attachments: Any = None) -> str:
+def markdown(source: str, folder: Path | None = None, attachments: dict | None = None) -> str:
     """Markdown as HTML, with images from `folder` embedded."""
     renderer = _Renderer(
         escape=False, embed_images=True, path=str(folder or ""), attachments=attachments or {}
@@ -51,21 +56,27 @@ def markdown(source: str, folder: Path | None = None, attachments: Any = None) -
 
 def _scrolling(text: str) -> str:
     """A wide table scrolls by itself, so that the page does not."""
-    return text.replace("<table", '<div class="scroll"><table').replace(
-        "</table>", "</table></div>"
-    )
+    opened = text.replace("<table", '<div class="scroll"><table')
+    return opened.replace("</table>", "</table></div>")
 
 
-def outputs_of(notebook: Notebook) -> list[dict[str, Any]]:
-    """The data of every rich output, by type."""
-    return [
-        out["data"] for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out
-    ]
+def outputs_of(notebook: Notebook) -> list[Bundle]:
+    """The data of every rich output."""
+    return [output["data"] for output in all_outputs(notebook) if "data" in output]
 
 
 def _says(notebook: Notebook, notice: str) -> bool:
-    texts = [data.get("text/plain", "") for data in outputs_of(notebook)]
-    return any(notice in text or catalogue()[notice] in text for text in texts)
+    """Whether any output has this notice, in either language."""
+    shown = "\n".join(data.get("text/plain", "") for data in outputs_of(notebook))
+    return notice in shown or catalogue()[notice] in shown
+
+
+def why_skipped(text: str) -> str | None:
+    """If an output's text is that of a step that `epi.if_applicable` skipped: the reason."""
+    for opening in (NOT_APPLICABLE, catalogue()[NOT_APPLICABLE]):
+        if text.startswith(opening):
+            return html.unescape(text.removeprefix(opening))
+    return None
 
 
 def is_simulated(notebook: Notebook) -> bool:
@@ -111,7 +122,7 @@ def _printed(text: str) -> str:
     return f'<div class="output"><pre>{html.escape(TERMINAL_COLOURS.sub("", text))}</pre></div>'
 
 
-def _output(output: Any, source: str) -> str:
+def _output(output: Output, source: str) -> str:
     """One output of the cell `source`, in the richest of its forms that a page can show."""
     data = output.get("data", {})
     if text := data.get("text/markdown") or data.get("text/latex"):
@@ -125,7 +136,7 @@ def _output(output: Any, source: str) -> str:
     return f'<div class="output">{shown}</div>'
 
 
-def data_uri(bundle: dict[str, Any]) -> str | None:
+def data_uri(bundle: Bundle) -> str | None:
     """The picture in an output or an attachment, if it has one."""
     for kind in PICTURES:
         if kind in bundle:
@@ -136,7 +147,7 @@ def data_uri(bundle: dict[str, Any]) -> str | None:
     return None
 
 
-def picture(data: dict[str, Any], source: str = "") -> str:
+def picture(data: Bundle, source: str = "") -> str:
     """An output as an image, described by the caption in its cell's `source` or by its title."""
     description = describe(data.get("text/plain", ""))
     if caption := CAPTION.search(source):
@@ -147,11 +158,12 @@ def picture(data: dict[str, Any], source: str = "") -> str:
 def describe(text_form: str) -> str:
     """A figure's title, panels and legend, without the numbers that its text form has for nbval."""
     title, *lines = text_form.split("\n")
-    panels, drawn = [], []
+    panels = []
+    drawn = []
     for line in lines:
-        if line.startswith("    "):
+        if line.startswith("    "):  # a thing that is drawn, as "label: numbers"
             drawn.append(line.strip().rpartition(": ")[0])
-        else:
+        else:  # a panel, as "title [label of the y axis]"
             panels.append(line.strip().strip("[]").replace(" [", ", "))
     sentences = [title.replace("Figure: ", "").rstrip(".")]
     if panels:

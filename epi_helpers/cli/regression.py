@@ -6,34 +6,50 @@ last printed digit may round the other way, and the summary lists each one that 
 
 import difflib
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .. import environment
+from .notebooks import Output
 from .outputs import as_text, flipped_digits, read_simulated
 
-COMPARED, FLIPPED = "outputs", "flipped digit"
+if TYPE_CHECKING:
+    from _pytest.terminal import TerminalReporter
+    from nbval.plugin import IPyNbCell
+
+#: The keys of the notes that a cell's test leaves for the summary.
+COMPARED = "outputs"
+FLIPPED = "flipped digit"
 
 
-def pytest_collection_modifyitems(items: list[Any]) -> None:
+def pytest_collection_modifyitems(items: list["IPyNbCell"]) -> None:
+    """Give each notebook cell among the tests our comparison, in place of nbval's own."""
     cells = [item for item in items if hasattr(item, "compare_outputs")]
     saved = {path: read_simulated(path) for path in {item.path for item in cells}}
     for item in cells:
+        text = None
         if not environment.simulated():
-            text, verdict = None, "compared with those on the real data"
+            verdict = "compared with those on the real data"
             if item.cell.execution_count is None:
                 verdict = "NOT compared, as none are saved"
         elif (texts := saved[item.path]) is not None:
-            text, verdict = texts.get(item.cell_num, ""), "compared with those on SIMULATED data"
+            text = texts.get(item.cell_num, "")
+            verdict = "compared with those on SIMULATED data"
             item.cell.execution_count = item.cell_num + 1  # nbval passes over a cell without one
         else:
-            text, verdict = "", "NOT compared, as none are saved from a simulated run"
+            text = ""
+            verdict = "NOT compared, as none are saved from a simulated run"
             item.options["check"] = False
         item.compare_outputs = partial(_compare, item, text)
         item.user_properties.append((COMPARED, verdict))
 
 
-def _compare(item: Any, simulated: str | None, outputs: Any, in_notebook: Any) -> bool:
-    """nbval gives the fresh outputs and the notebook's own, each with its printed text merged."""
+def _compare(
+    item: "IPyNbCell", simulated: str | None, outputs: list[Output], in_notebook: list[Output]
+) -> bool:
+    """Whether the fresh `outputs` agree with the text from stand-ins, or else with the notebook's.
+
+    nbval gives both lists, each with its printed text merged.
+    """
     saved = as_text(in_notebook) if simulated is None else simulated
     fresh = as_text(outputs)
     flips = flipped_digits(saved, fresh)
@@ -44,9 +60,11 @@ def _compare(item: Any, simulated: str | None, outputs: Any, in_notebook: Any) -
     return flips is not None
 
 
-def pytest_terminal_summary(terminalreporter: Any) -> None:
-    reports = [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]
-    notes = [note for report in reports for note in getattr(report, "user_properties", ())]
+def pytest_terminal_summary(terminalreporter: "TerminalReporter") -> None:
+    """Say what the outputs were compared with, and list each digit that flipped."""
+    notes: list[tuple[str, str]] = []
+    for report in terminalreporter.getreports("passed") + terminalreporter.getreports("failed"):
+        notes += getattr(report, "user_properties", [])
     for key, text in dict.fromkeys(note for note in notes if note[0] in (COMPARED, FLIPPED)):
         if key == COMPARED:
             terminalreporter.write_line(f"Outputs of {notes.count((key, text))} cells were {text}.")

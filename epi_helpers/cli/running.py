@@ -1,4 +1,4 @@
-"""Rerunning notebooks in fresh kernels."""
+"""Rerunning notebooks in fresh kernels, side by side, each driven by nbclient from a thread."""
 
 import asyncio
 import os
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,16 +25,20 @@ from .. import environment
 from ..data.sources import locate, sources
 from ..environment import say
 from ..errors import DataError, NotebookError, nearest
+from .notebooks import Cell, Notebook, code_cells, prose_of
 
-Notebook = nbformat.NotebookNode
 #: The course's matrices are small, and extra BLAS threads would only fight the other kernel.
 KERNEL_SETTINGS = {"EPI_BATCH": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 #: Collecting garbage as often as Python would takes a twentieth of a notebook's time.
 KERNEL_START = "__import__('gc').set_threshold(100_000)"
+#: A failure shows this many lines of its cell: enough to recognise it.
+SHOWN_LINES = 6
 
 
 class Outcome(NamedTuple):
+    """A notebook with its fresh outputs. `failure` is empty if it ran to the end."""
+
     path: Path
     notebook: Notebook
     failure: str
@@ -67,6 +72,7 @@ def find_notebooks(wanted: Sequence[str] = ()) -> list[Path]:
 
 
 def read(path: Path) -> Notebook:
+    """A notebook from a file, or a NotebookError that says why not."""
     try:
         return nbformat.read(path, as_version=4)
     except Exception as error:  # nbformat fails in many ways on other JSON
@@ -74,37 +80,42 @@ def read(path: Path) -> Notebook:
 
 
 def write(notebook: Notebook, path: Path) -> None:
+    """Save a notebook, whole or not at all."""
     environment.write_text(path, nbformat.writes(notebook) + "\n")
 
 
+@dataclass(eq=False)
 class Run:
     """One notebook in a kernel of this very Python, whatever other kernels are installed."""
 
-    def __init__(
-        self,
-        path: Path,
-        notebook: Notebook,
-        tick: Callable[[], Any],
-        variables: dict[str, str],
-        first: str,
-        seconds: float | None,
-    ) -> None:
-        self.seconds, self.timed_out = seconds, False
-        self.first_lines = [KERNEL_START, first] if first else [KERNEL_START]
-        self.path, self.notebook, self.tick, self.cell = path, notebook, tick, 0
-        self.variables = os.environ | KERNEL_SETTINGS | variables
+    path: Path
+    notebook: Notebook
+    #: Called after each code cell.
+    tick: Callable[[], object]
+    #: The kernel's environment variables, and the lines of code that it runs first.
+    variables: dict[str, str]
+    first_lines: list[str]
+    #: The time limit, if there is one.
+    seconds: float | None
+
+    def __post_init__(self) -> None:
         self.manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        self.cell = 0  # the index of the one that is running
+        self.timed_out = False
         self.stopped = threading.Event()
 
-    def _starting(self, cell: Any, cell_index: int) -> None:
+    def _starting(self, cell: Cell, cell_index: int) -> None:
+        """Called by nbclient, with these keywords, before each cell."""
         self.cell = cell_index
         if self.stopped.is_set():
             raise DeadKernelError("Stopped")
 
     def execute(self) -> Outcome:
+        """Run every cell, and tell the user how it went."""
         if self.stopped.is_set():
             return Outcome(self.path, self.notebook, "Stopped.")
-        began, failure = time.perf_counter(), ""
+        began = time.perf_counter()
+        failure = ""
         client = NotebookClient(
             self.notebook,
             km=self.manager,
@@ -148,20 +159,21 @@ class Run:
         return Outcome(self.path, self.notebook, failure)
 
     def _failure(self, cause: str) -> str:
-        cells = self.notebook.cells[: self.cell + 1]
-        number = sum(cell.cell_type == "code" for cell in cells)
-        prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-        under = "".join(f", under {h!r}" for h in re.findall(r"^#+ +(.+)", prose, re.M)[-1:])
-        lines = (
-            "".join(f"    {line}\n" for line in cells[-1].source.splitlines()[:6]) if cells else ""
-        )
-        return f"{self.path.name} FAILED in code cell {number}{under}:\n{lines}{cause}"
+        """Where the run failed: the cell's number, its heading and its first lines; then why."""
+        so_far = Notebook(cells=self.notebook.cells[: self.cell + 1])
+        place = f"{self.path.name} FAILED in code cell {len(code_cells(so_far))}"
+        if headings := re.findall(r"^#+ +(.+)", prose_of(so_far), re.M):
+            place += f", under {headings[-1]!r}"
+        source = so_far.cells[-1].source if so_far.cells else ""
+        lines = [f"    {line}" for line in source.splitlines()[:SHOWN_LINES]]
+        return "\n".join([f"{place}:", *lines, cause])
 
     def _time_out(self) -> None:
         self.timed_out = True
         self.stop()
 
     def stop(self) -> None:
+        """End the kernel at once. It is called from another thread."""
         self.stopped.set()
         provisioner: Any = self.manager.provisioner
         if provisioner and provisioner.has_process:
@@ -181,15 +193,17 @@ def run_all(
 
     Each is stopped after `seconds`, if given. On Ctrl-C, every kernel is ended before this returns.
     """
-    sizes = [sum(cell.cell_type == "code" for cell in notebook.cells) for _, notebook in notebooks]
-    with tqdm(total=sum(sizes), unit="cell", leave=False, disable=None) as bar:
+    sizes = {path: len(code_cells(notebook)) for path, notebook in notebooks}
+    variables = os.environ | KERNEL_SETTINGS | variables
+    first_lines = [KERNEL_START, first] if first else [KERNEL_START]
+    with tqdm(total=sum(sizes.values()), unit="cell", leave=False, disable=None) as bar:
         runs = [
-            Run(path, notebook, bar.update, variables, first, seconds)
+            Run(path, notebook, bar.update, variables, first_lines, seconds)
             for path, notebook in notebooks
         ]
         with ThreadPoolExecutor(jobs or min(os.cpu_count() or 1, 4)) as pool:
             try:
-                longest_first = sorted(runs, key=lambda run: -sizes[runs.index(run)])
+                longest_first = sorted(runs, key=lambda run: -sizes[run.path])
                 futures = {run: pool.submit(run.execute) for run in longest_first}
                 while wait(futures.values(), timeout=0.2).not_done:  # wakes up to see Ctrl-C
                     pass

@@ -1,6 +1,7 @@
 """The site's pages and links, and the copies that install the course."""
 
 import html
+import inspect
 import re
 import subprocess
 import tomllib
@@ -13,6 +14,8 @@ from packaging.requirements import Requirement
 
 import epi_helpers as epi
 from epi_helpers.cli import hosting, pages, running, site
+from epi_helpers.cli.site import docstrings
+from epi_helpers.translation import speaking
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -120,3 +123,19 @@ def test_each_claim_names_a_heading_of_its_notebook(path):
     prose = "\n".join(c.source for c in running.read(path).cells if c.cell_type == "markdown")
     headings = re.findall(r"^#+ (.+)", prose, re.M)
     assert [key for key, claim in facts["claims"].items() if claim["heading"] not in headings] == []
+
+
+def test_a_docstring_shows_its_arguments_as_a_list_and_its_example_as_code():
+    shown = docstrings.as_html(inspect.getdoc(epi.Model))
+    assert "<dt><b>flows</b> <i>dict, optional</i></dt>" in shown and "----" not in shown
+    assert "beta * S * I / N" in shown and "<code>(I &gt; 100)</code>" in shown
+    assert shown.count('class="highlight"') == 1
+
+
+@pytest.mark.parametrize("language", ["en", "pt"])
+def test_a_skipped_step_is_recognised_in_either_language(language, monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", shown.append)
+    with speaking(language), epi.if_applicable():
+        raise epi.ModelError("No a * b.")
+    assert pages.why_skipped(shown[0].text) == " No a * b." and pages.why_skipped("Fine.") is None

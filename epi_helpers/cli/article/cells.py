@@ -1,23 +1,23 @@
 """A notebook's cells as pieces for pandoc to read: prose, code, printed text, HTML and figures."""
 
-import html
 import re
 from typing import Any
 
 import yaml
 
-from ...course.any_model import NOT_APPLICABLE
 from ...text import cell as inert
 from ...text import with_warnings
-from ...translation import tr
-from ..pages import TERMINAL_COLOURS, data_uri
-from ..running import Notebook
+from ..notebooks import Cell, Notebook, Output, prose_of
+from ..pages import TERMINAL_COLOURS, data_uri, why_skipped
 from .front_matter import FrontMatter, first_prose, is_true, listed
 from .kernel import FIGURE
 from .prompts import unanswered, without_boxes
 
 #: A piece has a `kind` and its `text`. A figure has a `source`, `caption`, `label` and `width`.
-Piece = dict[str, Any]
+Piece = dict[str, str]
+#: A cell as `filters/read.lua` takes it: its `name` for messages, its `pieces`, and the `problems`
+#: found so far. A code cell may also have a `label`, and the captions of its `tables`.
+Entry = dict[str, Any]
 HEADING = re.compile(r"^#+ +(.+?) *(?:\{#.*|\\label.*)?$", re.M)
 OPTION = re.compile(r"# ?\| ?(.*)")
 KNOWN_OPTIONS = ("label", "fig-cap", "fig-alt", "tbl-cap", "echo", "output", "warning", "include")
@@ -29,14 +29,15 @@ OUR_WARNING = re.compile(r"^<epi>:0: ModelWarning: (.*)\n?", re.M)
 FULL_WIDTH = 8.6
 
 
-def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str, Any]]:
-    """For each cell: its `name` for messages, its `pieces`, and the `problems` found so far."""
-    prose = "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[Entry]:
+    """An entry for each cell. Without `code`, all code is hidden."""
+    prose = prose_of(notebook)
     prompts = unanswered(notebook)
-    found, heading = [], ""
+    found = []
+    heading = ""  # the latest so far
     for number, cell in enumerate(notebook.cells, 1):
         source = front.rest if front.present and cell is first_prose(notebook) else cell.source
-        entry: dict[str, Any] = {"pieces": [], "problems": []}
+        entry: Entry = {"pieces": [], "problems": []}
         headings = []
         if cell.cell_type == "code":
             entry = _code_cell(cell, front.execute, code)
@@ -48,15 +49,16 @@ def collect(notebook: Notebook, front: FrontMatter, code: bool) -> list[dict[str
         entry["problems"] += [
             f"unanswered prompt: {topic}." for at, topic in prompts if at == number
         ]
-        if headings and HEADING.match(source.lstrip()):
+        if headings and HEADING.match(source.lstrip()):  # the cell begins with a heading
             heading = headings[0]
         entry["name"] = f"cell {number}, under '{heading}'" if heading else f"cell {number}"
-        heading = headings[-1] if headings else heading
+        if headings:
+            heading = headings[-1]
         found.append(entry)
     return found
 
 
-def _markdown_cell(source: str, prose: str) -> dict[str, Any]:
+def _markdown_cell(source: str, prose: str) -> Entry:
     """Each cell is read alone, so it is handed the footnotes that another cell defines."""
     source = TABLE_AFTER_TEXT.sub("\n\n", source)
     own = FOOTNOTE.findall(source)
@@ -74,7 +76,8 @@ def _markdown_cell(source: str, prose: str) -> dict[str, Any]:
     }
 
 
-def _code_cell(cell: Any, defaults: dict[str, Any], code: bool) -> dict[str, Any]:
+def _code_cell(cell: Cell, defaults: dict[str, object], code: bool) -> Entry:
+    """Its code and outputs, as far as its `#|` options and the notebook's `defaults` want them."""
     given, source = _options(cell.source)
     options = defaults | given
     problems = [f"the option `{key}` was not used." for key in given if key not in KNOWN_OPTIONS]
@@ -85,34 +88,39 @@ def _code_cell(cell: Any, defaults: dict[str, Any], code: bool) -> dict[str, Any
     pieces = []
     if code and wanted("echo") and source.strip():
         pieces.append({"kind": "code", "text": source})
-    for output in cell.outputs if wanted("output") else []:
-        if output.get("name") != "stderr" or wanted("warning"):
+    for output in cell.outputs:
+        is_warning = output.get("name") == "stderr"
+        if wanted("output") and (wanted("warning") or not is_warning):
             pieces += _output(output, problems)
 
     for piece in pieces:
-        if piece.get("text", "").startswith(tr(NOT_APPLICABLE)):  # so it has nothing to caption
-            reason = html.unescape(piece["text"].removeprefix(tr(NOT_APPLICABLE)))
+        if reason := why_skipped(piece.get("text", "")):  # so it has nothing to caption
             return {"pieces": pieces, "problems": [*problems, f"a step was skipped.{reason}"]}
 
     label = str(options.get("label", ""))
     figures = [piece for piece in pieces if piece["kind"] == "figure"]
     captions = listed(options.get("fig-cap"))
-    for figure, caption in zip(figures, captions, strict=False):
-        figure["caption"] = str(caption)
-    if label.startswith("fig-"):
-        for number, figure in enumerate(figures, 1):
-            figure["label"] = label if number == 1 else f"{label}-{number}"
-    for figure in figures:
-        figure["alt"] = str(options.get("fig-alt", ""))
+    _caption(figures, captions, label, alt=str(options.get("fig-alt", "")))
     if (captions or label.startswith("fig-")) and not figures and wanted("output"):
         problems.append("it shows no figure, so its label and caption were left out.")
     table_captions = [str(caption) for caption in listed(options.get("tbl-cap"))]
     return {"pieces": pieces, "problems": problems, "label": label, "tables": table_captions}
 
 
-def _options(source: str) -> tuple[dict[str, Any], str]:
+def _caption(figures: list[Piece], captions: list, label: str, alt: str) -> None:
+    """Give a cell's figures its captions in turn, and the labels fig-a, fig-a-2 and so on."""
+    for figure, caption in zip(figures, captions, strict=False):
+        figure["caption"] = str(caption)
+    for number, figure in enumerate(figures, 1):
+        if label.startswith("fig-"):
+            figure["label"] = label if number == 1 else f"{label}-{number}"
+        figure["alt"] = alt
+
+
+def _options(source: str) -> tuple[dict[str, object], str]:
     """The `#| key: value` lines at the top of a cell, and the code below them."""
-    lines, top = source.strip("\n").split("\n"), []
+    lines = source.strip("\n").split("\n")
+    top = []
     while lines and (option := OPTION.fullmatch(lines[0])):
         top.append(option[1])
         del lines[0]
@@ -126,7 +134,7 @@ def _options(source: str) -> tuple[dict[str, Any], str]:
     return options, "\n".join(lines).strip("\n")
 
 
-def _output(output: Any, problems: list[str]) -> list[Piece]:
+def _output(output: Output, problems: list[str]) -> list[Piece]:
     """One output, in the richest of its forms that a page can show."""
     data = output.get("data", {})
     if FIGURE in data:

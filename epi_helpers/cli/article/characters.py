@@ -39,13 +39,12 @@ def in_mathematics(character: str) -> str | None:
     """LaTeX for a symbol, a Greek letter, or a small raised or lowered character."""
     if character in SYMBOLS:
         return SYMBOLS[character]
-    name = unicodedata.name(character, "").split()
-    if len(name) == 4 and name[0] == "GREEK":  # as in GREEK SMALL LETTER BETA
-        command = name[3].capitalize() if name[1] == "CAPITAL" else name[3].lower()
-        return f"\\{command}" if command in GREEK else None
-    position = {"<super>": "^", "<sub>": "_"}.get(
-        unicodedata.decomposition(character).split(" ")[0]
-    )
+    match unicodedata.name(character, "").split():
+        case ["GREEK", size, _, letter]:  # as in GREEK SMALL LETTER BETA
+            command = letter.capitalize() if size == "CAPITAL" else letter.lower()
+            return f"\\{command}" if command in GREEK else None
+    form = unicodedata.decomposition(character).split(" ")[0]  # "²" is "<super> 0032"
+    position = {"<super>": "^", "<sub>": "_"}.get(form)
     plain = unicodedata.normalize("NFKC", character).replace("−", "-")
     if position and plain.isascii() and character not in "ªº™":
         return f"{{}}{position}{{{plain}}}"
@@ -88,4 +87,6 @@ def unprintable(text: str, to: str) -> str:
     odd = [one for one in dict.fromkeys(text) if not (one.isascii() or _invisible(one))]
     if to == "tex":
         return "".join(one for one in odd if not (_known_to_latex(one) or in_mathematics(one)))
-    return "".join(one for one in odd if to == "pdf" and ord(one) not in _in_fonts())
+    if to == "pdf":
+        return "".join(one for one in odd if ord(one) not in _in_fonts())
+    return ""  # a browser finds its own fonts

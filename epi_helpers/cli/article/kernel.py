@@ -3,9 +3,14 @@
 import base64
 import io
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ...environment import notebook_shell
 from ...text import cell, literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
 #: A figure's output carries its picture, width and title under this type.
 FIGURE = "application/vnd.epi.figure+json"
@@ -14,19 +19,19 @@ MIME_TYPES = {"pdf": "application/pdf", "svg": "image/svg+xml"}
 
 def install(file_format: str) -> None:
     """Have IPython show every Matplotlib figure as "pdf" or "svg" too."""
-    from IPython.core.getipython import get_ipython
-
-    shell: Any = get_ipython()
+    shell: Any = notebook_shell()
     register = shell.display_formatter.mimebundle_formatter.for_type_by_name
     as_vector = partial(_vector, file_format)
     register("matplotlib.figure", "Figure", as_vector)
     register("epi_helpers.display.sliders", "Sliders", lambda sliders: as_vector(sliders.figure))
 
 
-def _vector(file_format: str, figure: Any) -> dict[str, Any]:
+def _vector(file_format: str, figure: "Figure") -> dict[str, dict]:
+    """A figure's output for an export: drawn without its title, which becomes the caption."""
     import matplotlib
 
-    title, caption = _own_title(figure), ""
+    title = _own_title(figure)
+    caption = ""
     if title:
         # The course's titles are plain text. In one of pyplot's, $ starts mathematics.
         as_markdown = cell if title.get_parse_math() else literal
@@ -44,7 +49,7 @@ def _vector(file_format: str, figure: Any) -> dict[str, Any]:
     return {FIGURE: {"source": source, "inches": figure.get_figwidth(), "caption": caption}}
 
 
-def _own_title(figure: Any) -> Any:
+def _own_title(figure: "Figure") -> "Text | None":
     """The text that heads the whole figure: its own, or that of its only panel."""
     from matplotlib.text import Text
 

@@ -3,9 +3,10 @@
 import base64
 import io
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import unquote, unquote_to_bytes
 
 from PIL import Image
@@ -13,7 +14,11 @@ from PIL import Image
 from ..pages import data_uri
 
 #: The width of a line of text, 16 cm, and the most height for a picture, in a screen's pixels.
-LINE, TALLEST = 605, 760
+LINE = 605
+TALLEST = 760
+#: A picture without a size of its own takes this share of the line. A judgement.
+USUAL_SHARE = 0.8
+#: The units of length of CSS, which has 96 pixels to the inch.
 PIXELS_IN = {"": 1, "px": 1, "pt": 96 / 72, "mm": 96 / 25.4, "cm": 96 / 2.54, "in": 96, "em": 15}
 PIXELS_IN["%"] = LINE / 100
 MIME_TYPES = {"png": "image/png", "jpg": "image/jpeg", "svg": "image/svg+xml"}
@@ -30,13 +35,18 @@ class Picture(NamedTuple):
 class Pictures:
     """Places the pictures of pandoc's document. `files` has them by their path in the output."""
 
-    def __init__(self, to: str, folder: Path, attachments: dict[str, Any]) -> None:
-        self.to, self.folder, self.attachments = to, folder, attachments
+    def __init__(self, to: str, folder: Path, attachments: dict[str, dict]) -> None:
+        self.to = to
+        self.folder = folder
+        self.attachments = attachments
         self.files: dict[str, bytes] = {}
         self.problems: list[tuple[str, str]] = []
 
-    def place(self, document: Any) -> None:
+    def place(self, document: dict) -> None:
+        """Give each image its new source and its width. One that fails becomes its name."""
         for image in _images(document):
+            # In pandoc's JSON, "t" is a node's type and "c" its content. An image's content is
+            # [[identifier, classes, attributes], caption, [source, title]].
             (identifier, _, pairs), _, (source, _) = image["c"]
             attributes = dict(pairs)
             try:
@@ -53,6 +63,7 @@ class Pictures:
             image["c"][2] = [self._stored(picture, attributes.get("name", "")), ""]
 
     def _content(self, source: str, cell: str) -> bytes:
+        """The bytes of a cell's attachment, of a data address, or of a file."""
         if source.startswith("attachment:"):
             bundle = self.attachments[cell].get(unquote(source.removeprefix("attachment:")), {})
             source = data_uri(bundle) or ""
@@ -72,8 +83,9 @@ class Pictures:
                 return Picture(_by_typst(content, "pdf", "svg"), "svg")
             return Picture(content, "pdf")
         if b"<svg" in content[:2000]:
-            as_pdf = _by_typst(content, "svg", "pdf") if self.to != "html" else None
-            return Picture(as_pdf, "pdf") if as_pdf else Picture(content, "svg")
+            if self.to == "html":
+                return Picture(content, "svg")
+            return Picture(_by_typst(content, "svg", "pdf"), "pdf")
         try:
             pixels = Image.open(io.BytesIO(content))
             pixels.load()
@@ -96,19 +108,19 @@ class Pictures:
         return path
 
 
-def _images(node: Any) -> Iterator[dict[str, Any]]:
+def _images(node: object) -> Iterator[dict]:
     """Every image in pandoc's JSON."""
     if isinstance(node, dict) and node.get("t") == "Image":
         yield node
-    elif isinstance(node, dict | list):
-        for child in node.values() if isinstance(node, dict) else node:
+    elif isinstance(node, dict):
+        yield from _images(list(node.values()))
+    elif isinstance(node, list):
+        for child in node:
             yield from _images(child)
 
 
 def _by_typst(content: bytes, ending: str, wanted: str) -> bytes:
     """One kind of vector graphic as another."""
-    import tempfile
-
     import typst
 
     with tempfile.TemporaryDirectory() as name:
@@ -117,11 +129,11 @@ def _by_typst(content: bytes, ending: str, wanted: str) -> bytes:
         page.write_text(
             f'#set page(width: auto, height: auto, margin: 0pt)\n#image("picture.{ending}")'
         )
-        converted: Any = typst.compile(str(page), format=wanted)  # type: ignore[call-overload]
-        return converted
+        return typst.compile(str(page), format=wanted)  # type: ignore[call-overload]
 
 
 def _pixels(length: str) -> float | None:
+    """A length such as "3cm" or "50%" in pixels, or None if it is not understood."""
     found = re.fullmatch(r"(\d*\.?\d+) *([a-z%]*)", length.strip())
     return float(found[1]) * PIXELS_IN[found[2]] if found and found[2] in PIXELS_IN else None
 
@@ -129,9 +141,13 @@ def _pixels(length: str) -> float | None:
 def _width(attributes: dict[str, str], picture: Picture) -> str:
     """As a share of the line: what was asked for or its own size, as far as the page allows."""
     style = dict(re.findall(r"([\w-]+) *: *([^;]+)", attributes.get("style", "")))
-    width, height = (_pixels((attributes | style).get(key, "")) for key in ("width", "height"))
+    asked = attributes | style
+    width = _pixels(asked.get("width", ""))
+    height = _pixels(asked.get("height", ""))
     if picture.size:
         aspect = picture.size[0] / picture.size[1]
-        width = width or (height * aspect if height else picture.size[0])
+        if not width:
+            width = height * aspect if height else picture.size[0]
         width = min(width, TALLEST * aspect)
-    return f"{min(100, 100 * (width or 0.8 * LINE) / LINE):.3g}%"
+    share = width / LINE if width else USUAL_SHARE
+    return f"{100 * min(1, share):.3g}%"

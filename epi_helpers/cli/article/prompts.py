@@ -6,7 +6,7 @@ any prose follows it before the next heading, prompt or code cell.
 
 import re
 
-from ..running import Notebook
+from ..notebooks import Notebook
 from .front_matter import first_prose
 
 #: How a prompt begins in each language, with its topic; and how a note begins.
@@ -24,6 +24,7 @@ PLACEHOLDERS = {
 
 
 def without_boxes(source: str) -> str:
+    """A cell's prose as it is printed: without its prompts and notes."""
     return BOX.sub("", source)
 
 
@@ -33,10 +34,11 @@ def unanswered(notebook: Notebook) -> list[tuple[int, str]]:
     for index, cell in enumerate(notebook.cells):
         if cell.cell_type == "code":
             continue
-        topics = [topic for text, topic in PLACEHOLDERS.items() if text in cell.source]
+        source = cell.source
+        topics = [topic for text, topic in PLACEHOLDERS.items() if text in source]
         if cell is first_prose(notebook):
-            topics += EMPTY_KEY.findall(cell.source)
-        for box in BOX.finditer(cell.source):
+            topics += EMPTY_KEY.findall(source)
+        for box in BOX.finditer(source):
             if box["topic"] and not _prose_after(notebook, index, box.end()):
                 topics.append(box["topic"])
         found += [(index + 1, topic) for topic in topics]

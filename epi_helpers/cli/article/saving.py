@@ -21,20 +21,27 @@ def _checksum(content: bytes) -> str:
 
 
 def _sealed(content: bytes, to: str) -> bytes:
+    """The content with its checksum after it, in a comment of the format `to`."""
     return content + SEALS[to].format(_checksum(content)).encode()
 
 
 def _unedited(content: bytes, to: str) -> bool:
-    return _sealed(content[: -len(_sealed(b"", to))], to) == content
+    """Whether a file still ends with the checksum of all that comes before."""
+    seal_length = len(_sealed(b"", to))
+    return _sealed(content[:-seal_length], to) == content
 
 
 def _written_before(folder: Path) -> set[tuple[str, str]]:
     """The checksum and path of each file that an export put in the folder."""
     manifest = folder / MANIFEST
     lines = manifest.read_text("utf-8").splitlines() if manifest.is_file() else []
-    pairs = [line.partition("  ")[::2] for line in lines]
-    inside = folder.resolve()
-    return {(one, name) for one, name in pairs if (inside / name).resolve().is_relative_to(inside)}
+    found = set()
+    for line in lines:
+        checksum, _, name = line.partition("  ")
+        # Files on this list may be deleted, so one outside the folder is never taken from it.
+        if (folder / name).resolve().is_relative_to(folder.resolve()):
+            found.add((checksum, name))
+    return found
 
 
 def refuse_to_replace(target: Path, to: str, names: tuple[str, ...] = ()) -> None:
@@ -59,6 +66,7 @@ def refuse_to_replace(target: Path, to: str, names: tuple[str, ...] = ()) -> Non
 
 
 def save_file(target: Path, content: bytes, to: str) -> None:
+    """Write a PDF or a web page, with its checksum."""
     refuse_to_replace(target, to)  # again, as the notebook may have run for long
     if target.exists() and not _unedited(target.read_bytes(), to):
         # Without a checksum there is no telling whether it was edited, so it is kept.

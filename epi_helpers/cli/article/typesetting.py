@@ -8,14 +8,13 @@ import tempfile
 import unicodedata
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from ...errors import NotebookError
 from ...text import SIMULATED
 from ...translation import speaking, tr
 from .. import pages
 from ..formulas import mathematics
-from ..running import Notebook
+from ..notebooks import Notebook
 from . import characters
 from .cells import collect
 from .front_matter import read_front_matter
@@ -41,6 +40,7 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
 def available() -> bool:
+    """Whether the pdf extra is installed."""
     return bool(find_spec("pypandoc") and find_spec("typst"))
 
 
@@ -52,7 +52,7 @@ class Article:
     """
 
     def __init__(self, notebook: Notebook, folder: Path, to: str, code: bool = True) -> None:
-        self.notebook, self.to = notebook, to
+        self.to = to
         self.front = read_front_matter(notebook, folder)
         with speaking(self.front.lang):
             self.cells = collect(notebook, self.front, code)
@@ -87,6 +87,7 @@ class Article:
         return [f"{cell}: {message}" for cell, message in in_order]
 
     def pdf(self) -> bytes:
+        """The PDF, compiled by Typst."""
         import typst
 
         with tempfile.TemporaryDirectory() as name:
@@ -113,6 +114,7 @@ class Article:
         return {path: text.encode() for path, text in texts.items()} | self.pictures.files
 
     def html(self, fallback_title: str) -> bytes:
+        """The web page. Its template puts the title on the first line, and the body under it."""
         with tempfile.TemporaryDirectory() as name:
             title, _, body = self._source(Path(name)).partition("\n")
         body = FORMULA.sub(self._drawn, body)
@@ -120,8 +122,9 @@ class Article:
         return pages.page(title, body, lang=self.front.lang).encode()
 
     def _drawn(self, formula: re.Match[str]) -> str:
-        cell, tex = html.unescape(formula[1]), html.unescape(formula[3])
-        drawn = mathematics(tex, formula[2] == "inline")
+        """A formula that the filter has marked, as SVG."""
+        cell, style, tex = map(html.unescape, formula.groups())
+        drawn = mathematics(tex, inline=style == "inline")
         if 'class="unrendered"' in drawn:
             self._problems.append((cell, f"the formula `{tex}` is printed as it was typed."))
         return drawn
@@ -159,7 +162,8 @@ class Article:
             *(["--natbib", "--columns=100"] if self.to == "tex" else ["--wrap=none"]),
         )
 
-    def _pandoc(self, given: Any, folder: Path, *options: str) -> str:
+    def _pandoc(self, given: object, folder: Path, *options: str) -> str:
+        """Run pandoc on `given` as JSON, and note the problems that the filters report."""
         import pypandoc
 
         done = subprocess.run(
@@ -188,16 +192,19 @@ def _readable_copy(bibliography: Path, scratch: Path) -> str:
     if bibliography.suffix.lower() == ".bib":
         text = PERCENTAGE.sub(r"\1\\%", text)
     copy = Path(tempfile.mkdtemp(dir=scratch)) / bibliography.name
-    copy.write_text(_tidied(text), "utf-8")
+    copy.write_text(_printable(text), "utf-8")
     return str(copy)
 
 
-def _tidied(value: Any) -> Any:
-    """All text with each accent joined to its letter, and without what no page can print."""
+def _tidied(value: object) -> object:
+    """With all the text in it made printable, but for the cells' names, which are keys."""
     if isinstance(value, dict):
         return {key: item if key == "name" else _tidied(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_tidied(item) for item in value]
-    if isinstance(value, str):
-        return CONTROL_CHARACTERS.sub("", unicodedata.normalize("NFC", value))
-    return value
+    return _printable(value) if isinstance(value, str) else value
+
+
+def _printable(text: str) -> str:
+    """With each accent joined to its letter, and without what no page can print."""
+    return CONTROL_CHARACTERS.sub("", unicodedata.normalize("NFC", text))

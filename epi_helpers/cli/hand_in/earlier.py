@@ -1,10 +1,10 @@
 """A course folder of an earlier release keeps its own template, which a teacher may have edited."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ... import environment
-from ..running import Notebook, read
+from ..notebooks import Notebook, clear_outputs, tags_of
+from ..running import read
 from .template import TEMPLATE, has_tag
 
 REMARK = (
@@ -13,7 +13,7 @@ REMARK = (
 )
 
 
-def filled(choices: Mapping[str, Any], needs_periods: bool) -> Notebook | None:
+def filled(choices: Mapping[str, object], needs_periods: bool) -> Notebook | None:
     """That template with its settings filled in; None if there is none that can serve."""
     path = environment.course_folder() / TEMPLATE
     if not path.is_file():
@@ -31,13 +31,11 @@ def filled(choices: Mapping[str, Any], needs_periods: bool) -> Notebook | None:
         "periods": ["latent", "infectious"],
     }
     for cell in notebook.cells:
-        for tag in cell.metadata.get("tags", []):
+        for tag in tags_of(cell):
             if tag in first_lines:
                 cell.source = "\n".join([first_lines[tag], *cell.source.split("\n")[1:]])
             if tag in settings:
                 cell.source = "\n".join(
                     f"{key.upper()} = {choices[key]!r}" for key in settings[tag]
                 )
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-    return notebook
+    return clear_outputs(notebook)

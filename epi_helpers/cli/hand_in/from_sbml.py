@@ -7,22 +7,23 @@ infected, which are fitted; the people for each unit of its population; and a co
 
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...aliases import Numbers
 from ...analysis.pools import groups
 from ...analysis.structure import has_infection, structure_of
 from ...api import Model
 from ...errors import DataError, ModelError
 from ...model.expression import ZERO, Expr, call, name, names, number, substitute, total
 from ...model.notation import plain
-from ...model.values import resolve
+from ...model.values import Given, resolve
 from ...sbml.exchange import read_sbml
 
 SECONDS_IN_A_DAY = 86_400
-#: The fit starts from slow growth, whatever the file's own epidemic did.
-FIRST_GUESS_OF_R0 = 1.25
+#: The fit starts from slow growth, whatever the file's own epidemic did. A judgement.
+INITIAL_GUESS_OF_R0 = 1.25
 
 
 class Starter(NamedTuple):
@@ -59,53 +60,63 @@ def starter_from(path: Path) -> Starter:
     return starter
 
 
-def _starter(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> Starter:
+def _starter(model: Model, params: Given, initial: Given) -> Starter:
+    """The file's flows and numbers, with what a fit to reported cases needs besides."""
     structure = structure_of(model)
     given = resolve(model, params, initial, also_used=params)
     day_0 = {key: _number(value) for key, value in (given.on(0.0) | given.initial).items()}
-    factor = _unused("contact", day_0)
-    added = [factor, *(_unused(wanted, day_0) for wanted in ("seed", "scale", "C"))]
+    added = [_unused(wanted, day_0) for wanted in ("contact", "seed", "scale", "C")]
 
     # The cases are those of the first population in the file that has any.
-    populations = groups(structure, model.compartments)
-    hosts = next(group for group in populations if set(group) & set(structure.infected))
-    healthy = [key for key in hosts if key not in structure.infected]
-    if not healthy or not sum(day_0.get(key, 0) for key in hosts):
+    infected = set(structure.infected)
+    hosts = next(filter(infected.intersection, groups(structure, model.compartments)))
+    healthy = [key for key in hosts if key not in infected]
+    population = sum(day_0[key] for key in hosts)
+    if not healthy or not population:
         raise ModelError(f"{model.name} has no susceptible to start from.")
 
-    rates: dict[str, list[Expr]] = defaultdict(list)
-    incidence = []
-    flows = structure.infections + structure.others
+    # Every flow is put in days, and every infection gets the factor that is fitted.
+    factor = name(added[0])
+    infections = [
+        flow._replace(rate=call("*", factor, _per_day(flow.rate, model)))
+        for flow in structure.infections
+    ]
+    flows = infections + [
+        flow._replace(rate=_per_day(flow.rate, model)) for flow in structure.others
+    ]
+    incidence = [flow.rate for flow in infections if flow.target in hosts]
+
+    rates: dict[str, list[Expr]] = defaultdict(list)  # two flows may have one arrow
+    moving = set()
     for flow in flows:
-        rate = _per_day(flow.rate, model)
-        if flow in structure.infections:
-            rate = call("*", name(factor), rate)
-            if flow.target in hosts:
-                incidence.append(rate)
-        rates[f"{flow.source or ''} -> {flow.target or ''}".strip()].append(rate)
-    moving = {end for flow in flows for end in (flow.source, flow.target)}
-    used = names(*(rate for parts in rates.values() for rate in parts))
+        rates[flow.label].append(flow.rate)
+        moving |= {flow.source, flow.target}
+    summed = {arrow: total(parts, []) for arrow, parts in rates.items()}
+    # A compartment that no flow enters or leaves becomes a parameter.
+    constants = [key for key in names(*summed.values()) if key in day_0 and key not in moving]
 
     return Starter(
         name=model.name,
-        flows={arrow: plain(total(parts, [])) for arrow, parts in rates.items()},
+        flows={arrow: plain(rate) for arrow, rate in summed.items()},
         incidence=plain(total(incidence, [])),
         infected=structure.infected,
-        params={key: day_0[key] for key in used if key in day_0 and key not in moving},
+        params={key: day_0[key] for key in constants},
         added=added,
-        contact=_first_guess(model, params, initial),
-        population=_number(sum(day_0.get(key, 0) for key in hosts)),
-        susceptible=max(healthy, key=lambda key: day_0.get(key, 0)),
-        seeded=[key for key in hosts if key in structure.infected],
+        contact=_initial_guess(model, params, initial),
+        population=_number(population),
+        susceptible=max(healthy, key=lambda key: day_0[key]),
+        seeded=[key for key in hosts if key in infected],
         others={key: day_0[key] for key in model.compartments if key in moving - set(hosts)},
     )
 
 
-def _number(value: Any) -> float:
+def _number(value: Numbers) -> float:
+    """To ten digits, so that no rounding error is written into the notebook."""
     return float(f"{np.ravel(value)[0]:.10g}")
 
 
 def _unused(wanted: str, taken: dict[str, float]) -> str:
+    """A name like `wanted` that the file does not have."""
     while wanted in taken:
         wanted += "_new"
     return wanted
@@ -119,9 +130,10 @@ def _per_day(rate: Expr, model: Model) -> Expr:
     return call("*", number(SECONDS_IN_A_DAY / model.time_unit), rate)
 
 
-def _first_guess(model: Model, params: dict[str, Any], initial: dict[str, Any]) -> float:
+def _initial_guess(model: Model, params: Given, initial: Given) -> float:
+    """The factor on infections that gives slow growth, or 1 if the model has no R0."""
     try:
-        r0 = model.r0(params, initial, day=0)
+        r0 = float(model.r0(params, initial, day=0))
     except ModelError:
         return 1.0
-    return FIRST_GUESS_OF_R0 / r0 if r0 > 0 else 1.0
+    return INITIAL_GUESS_OF_R0 / r0 if r0 > 0 else 1.0

@@ -7,16 +7,17 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ... import environment
-from ...course.any_model import NOT_APPLICABLE
 from ...errors import NotebookError
 from ...text import SIMULATED
 from ...translation import catalogue
 from .. import pages, running
 from ..article.prompts import unanswered
+from ..notebooks import Notebook, all_outputs, clear_outputs
 from . import probe
 
 #: The columns that every table has. Those of the held-out errors go after `model`.
@@ -27,9 +28,10 @@ NOT_COPIED = shutil.ignore_patterns(".git", ".venv", "venv", "__pycache__", ".ip
 #: A spreadsheet takes a text that begins with one of these for a formula.
 FORMULA_MARKS = ("=", "+", "-", "@")
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
-#: The longest text in the printed table. The CSV file has all of it.
+#: The longest text in the printed table. The CSV file has all of it. A judgement.
 SHOWN_LETTERS = 60
 
+#: What was found of one hand-in, by column: text, a held-out error, or a list of texts.
 Row = dict[str, Any]
 
 
@@ -51,7 +53,8 @@ def check_all(folder: Path, seconds: float, jobs: int | None = None) -> list[Row
         readable = []
         for path in paths:
             try:
-                readable.append((path, _without_outputs(running.read(path))))
+                # What was saved with it must not pass for a result of this run.
+                readable.append((path, clear_outputs(running.read(path))))
             except NotebookError:
                 rows[path]["result"] = "cannot be read as a notebook"
         outcomes = running.run_all(readable, jobs, probe.INSTALL, seconds=seconds)
@@ -78,46 +81,40 @@ def _working_copy(folder: Path, root: Path) -> Path:
     return shutil.copytree(folder, copy, symlinks=True, ignore=NOT_COPIED)
 
 
-def _without_outputs(notebook: running.Notebook) -> running.Notebook:
-    """What was saved with it must not pass for a result of this run."""
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = []
-    return notebook
-
-
 def _row(outcome: running.Outcome) -> Row:
+    """How a hand-in ran, what the probe found last, and what its author should look at."""
     failure = outcome.failure.removeprefix(f"{outcome.path.name} ")
     # The lines of the failing cell are indented. Its number and the cause are enough here.
     lines = [line for line in failure.splitlines() if not line.startswith("    ")]
     row: Row = {"result": " ".join(lines) or "ran"}
-    for cell in outcome.notebook.cells:
-        for output in cell.get("outputs", []):
-            row |= json.loads(output.get("data", {}).get(probe.FINDINGS, "{}"))
+    for data in pages.outputs_of(outcome.notebook):
+        row |= json.loads(data.get(probe.FINDINGS, "{}"))
     row["warnings"] = _warnings(outcome.notebook)
     row["unanswered prompts"] = [topic for _, topic in unanswered(outcome.notebook)]
     return row
 
 
-def _warnings(notebook: running.Notebook) -> list[str]:
+def _warnings(notebook: Notebook) -> list[str]:
     """Those under a table, those that were raised, and skipped steps, in either language."""
     under_table = rf"^\*\*(?:Warning|{catalogue()['Warning']})\.\*\* "
-    skipped = "|".join(map(re.escape, (NOT_APPLICABLE, catalogue()[NOT_APPLICABLE])))
-    warning = re.compile(rf"(?:{under_table}|\wWarning: |^(?={skipped}))(.+)", re.M)
+    raised = r"\wWarning: "
     found = [SIMULATED] if pages.is_simulated(notebook) else []
-    for cell in notebook.cells:
-        for output in cell.get("outputs", []):
-            text = output.get("text") or output.get("data", {}).get("text/markdown", "")
-            found += warning.findall(text)
+    for output in all_outputs(notebook):
+        text = output.get("text") or output.get("data", {}).get("text/markdown", "")
+        if pages.why_skipped(text):
+            found.append(text)
+        else:
+            found += re.findall(f"(?:{under_table}|{raised})(.+)", text, re.M)
     return found
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:
-    errors = {key: None for row in rows for key in row if key not in LEADING + TRAILING}
-    return [*LEADING, *errors, *TRAILING]
+    """The headings of the table. Which held-out errors there are depends on the hand-ins."""
+    errors = [key for key in dict.fromkeys(chain(*rows)) if key not in LEADING + TRAILING]
+    return LEADING + errors + TRAILING
 
 
-def _inert(value: Any) -> str:
+def _inert(value: object) -> str:
     """One line of text, without the codes that steer a terminal."""
     text = " | ".join(value) if isinstance(value, list) else str(value)
     return CONTROL_CHARACTERS.sub(" ", text).strip()
@@ -126,19 +123,24 @@ def _inert(value: Any) -> str:
 def as_text(rows: Sequence[Row]) -> str:
     """A table for the terminal, in which lists are counted, and then the failures in full."""
     columns = _columns(rows)
-    table = [columns]
+    table = [[column[:SHOWN_LETTERS] for column in columns]]
     for row in rows:
-        values = [row.get(column, "") for column in columns]
-        values = [len(value) if isinstance(value, list) else value for value in values]
-        table.append([_inert(value) for value in values])
-    for line in table:
-        line[1] = re.split(r", under|:", line[1])[0]
-        line[1:] = [text[:SHOWN_LETTERS] for text in line[1:]]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in table]
-    failures = [row for row in rows if row["result"] != "ran"]
-    details = [_inert(f"{row['notebook']}: {row['result']}") for row in failures]
+        table.append([_in_short(row, column) for column in columns])
+    widths = [max(map(len, texts)) for texts in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, texts, widths)).rstrip() for texts in table]
+
+    failed = [row for row in rows if row["result"] != "ran"]
+    details = [_inert(f"{row['notebook']}: {row['result']}") for row in failed]
     return "\n".join([*lines, "", *details]).rstrip()
+
+
+def _in_short(row: Row, column: str) -> str:
+    """One entry of the table for the terminal."""
+    value = row.get(column, "")
+    text = _inert(len(value) if isinstance(value, list) else value)
+    if column == "result":  # the failing cell's number, without its heading or the cause
+        text = re.split(r", under|:", text)[0]
+    return text if column == "notebook" else text[:SHOWN_LETTERS]
 
 
 def write_csv(rows: Sequence[Row], path: Path) -> None:
@@ -154,7 +156,8 @@ def write_csv(rows: Sequence[Row], path: Path) -> None:
             writer.writerow(_for_spreadsheet(row.get(column, "")) for column in columns)
 
 
-def _for_spreadsheet(value: Any) -> Any:
+def _for_spreadsheet(value: object) -> float | str:
+    """A number, or text that a spreadsheet will not take for a formula."""
     if isinstance(value, float):
         return value
     text = _inert(value)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ...environment import notebook_shell
 from ...fitting.validation import Validation
 from ...model.declaration import Declaration
 
@@ -17,20 +18,20 @@ INSTALL = f"__import__('importlib').import_module('{__name__}').install()"
 
 
 def install() -> None:
-    from IPython.core.getipython import get_ipython
+    """Have the kernel report the findings after each cell."""
     from IPython.display import display
 
-    shell: Any = get_ipython()
+    shell: Any = notebook_shell()
 
-    def report(_: Any) -> None:
+    def report(_: object) -> None:
         display({FINDINGS: json.dumps(findings(shell.user_ns))}, raw=True)
 
     shell.events.register("post_run_cell", report)
 
 
-def findings(variables: Mapping[str, Any]) -> dict[str, Any]:
+def findings(variables: Mapping[str, object]) -> dict[str, str | float]:
     """From the variables PLACE, `model` and `held_out`, which every release's template has."""
-    found: dict[str, Any] = {"place": str(variables.get("PLACE", ""))}
+    found: dict[str, str | float] = {"place": str(variables.get("PLACE", ""))}
     model = variables.get("model")
     if isinstance(model, Declaration):
         found["model"] = f"{model.name} ({', '.join(model.compartments)})"

@@ -12,7 +12,6 @@ import re
 import tokenize
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import nbformat
@@ -20,7 +19,8 @@ from babel.messages.pofile import read_po
 
 from ... import environment
 from ...errors import DataError, nearest
-from ..running import Notebook, read
+from ..notebooks import Notebook, clear_outputs, prose_of, tags_of
+from ..running import read
 
 TEMPLATE = "notebooks/hand_in_template.ipynb"
 #: The words of a comment, or of a caption among a cell's options.
@@ -29,10 +29,11 @@ BIBTEX_ENTRY = re.compile(r"^@\w+\{([^,]+),.*?^\}\n", re.M | re.S)
 
 
 def has_tag(notebook: Notebook, tag: str) -> bool:
-    return any(tag in cell.metadata.get("tags", []) for cell in notebook.cells)
+    """Whether any cell has this tag."""
+    return any(tag in tags_of(cell) for cell in notebook.cells)
 
 
-def quoted(value: Any) -> str:
+def quoted(value: object) -> str:
     """A value as a literal of Python, so that it stays text. YAML reads a quoted text alike."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{quoted(key)}: {quoted(one)}" for key, one in value.items()) + "}"
@@ -67,9 +68,9 @@ class Template:
             self.remarks.append(f"data/hand_in/{self.lang}.po has no entry for: {english[:60]}")
         return str(self.catalogue.get(english, english))
 
-    def filled(self, choices: Mapping[str, Any]) -> Notebook:
+    def filled(self, choices: Mapping[str, object]) -> Notebook:
         """The notebook for these choices, without outputs."""
-        notebook = self._notebook()
+        notebook = clear_outputs(self._notebook())
         pieces = self.jinja.list_templates(extensions=["jinja"])
         model = "cells/sbml.jinja" if "sbml" in choices else f"models/{choices['model']}.jinja"
         if model not in pieces:
@@ -79,17 +80,16 @@ class Template:
                 + nearest(choices["model"], names)
             )
         for cell in notebook.cells:
-            for tag in cell.metadata.get("tags", []):
+            for tag in tags_of(cell):
                 piece = model if tag == "model" else f"cells/{tag}.jinja"
                 if piece in pieces:
                     cell.source = self.jinja.get_template(piece).render(choices, lang=self.lang)
             cell.source = self._translated(cell.source.strip(), cell.cell_type)
-            if cell.cell_type == "code":
-                cell.outputs, cell.execution_count = [], None
         nbformat.validate(notebook)
         return notebook
 
     def _notebook(self) -> Notebook:
+        """The course folder's own template, unless it is missing or of an earlier release."""
         own = self.folders[0] / TEMPLATE
         if own.is_file():
             notebook = read(own)
@@ -99,6 +99,7 @@ class Template:
         return read(self.folders[1] / TEMPLATE)
 
     def _translated(self, source: str, cell_type: str) -> str:
+        """A cell in the hand-in's language: its prose by paragraph, or its comments by line."""
         if cell_type == "markdown":
             paragraphs = source.split("\n\n") if source else []
             return "\n\n".join(map(self.words, paragraphs))
@@ -110,7 +111,7 @@ class Template:
 
     def references(self, notebook: Notebook) -> str:
         """The BibTeX entries of the works that the notebook cites."""
-        prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+        prose = prose_of(notebook)
         entries = BIBTEX_ENTRY.finditer(self._text_of("references.bib"))
         return "\n".join(entry[0] for entry in entries if f"@{entry[1]}" in prose)
 

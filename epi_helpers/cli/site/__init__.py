@@ -17,7 +17,8 @@ from ... import environment
 from ...text import literal
 from .. import pages
 from ..hosting import Repository, for_colab
-from ..running import Notebook, read, write
+from ..notebooks import Notebook, prose_of, tags_of
+from ..running import read, write
 from .claims import claims_page
 from .layout import Site, label
 from .manual import write_manual
@@ -72,8 +73,10 @@ def _introduction(repository: Repository | None) -> str:
 
 
 def _write_notebook(site: Site, path: Path, notebook: Notebook) -> None:
-    name, title = path.stem, pages.title_of(notebook, path.stem)
-    links = {"Download": f"notebooks/{quote(name)}.ipynb", "Open in Colab": None}
+    """A notebook's page, with its buttons; and its copy for Colab, if there is a repository."""
+    name = path.stem
+    title = pages.title_of(notebook, name)
+    links: dict[str, str | None] = {"Download": f"notebooks/{quote(name)}.ipynb"}
     if site.repository:
         copy = for_colab(notebook, site.repository)
         for cell in copy.cells:
@@ -86,11 +89,11 @@ def _write_notebook(site: Site, path: Path, notebook: Notebook) -> None:
     if (site.build / "solutions" / f"{name}.html").is_file():
         links["Solutions"] = f"solutions/{quote(name)}.html"
 
-    actions = [
-        f'<a href="{html.escape(url)}"{" download" if text == "Download" else ""}>{text}</a>'
-        for text, url in links.items()
-        if url
-    ]
+    actions = []
+    for text, url in links.items():
+        download = " download" if text == "Download" else ""
+        if url:
+            actions.append(f'<a href="{html.escape(url)}"{download}>{text}</a>')
     actions.append('<button type="button" id="fold-code">Hide code</button>')
     body = pages.notebook_body(notebook, path.parent)
     if notebook.cells and notebook.cells[0].cell_type == "raw":  # an article's title block
@@ -124,14 +127,13 @@ def _turn(names: list[str], name: str) -> str:
 
 def _card(name: str, notebook: Notebook) -> str:
     """The figure of the cell tagged "cover", or else the first; and the first paragraph."""
-    covers = [cell for cell in notebook.cells if "cover" in cell.metadata.get("tags", [])]
-    outputs = [
-        o.get("data", {}) for cell in covers + notebook.cells for o in cell.get("outputs", [])
-    ]
-    image = next((pages.picture(data) for data in outputs if "image/png" in data), "")
-    prose = "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    prose = re.sub(r"^>( \*\*.+?\*\*)? ?", "", prose, flags=re.M)  # the marks of a box
-    line = next((part for part in prose.split("\n\n") if part.strip() and part[0] != "#"), "")
-    line = re.sub(r"</?(a|strong)\b[^>]*>", "", pages.markdown(line))
+    covers = [cell for cell in notebook.cells if "cover" in tags_of(cell)]
+    shown = pages.outputs_of(Notebook(cells=covers + notebook.cells))
+    image = next((pages.picture(data) for data in shown if "image/png" in data), "")
+
+    prose = re.sub(r"^>( \*\*.+?\*\*)? ?", "", prose_of(notebook), flags=re.M)  # the marks of a box
+    paragraphs = (part for part in prose.split("\n\n") if part.strip() and part[0] != "#")
+    # The whole card is a link, which cannot hold another.
+    first = re.sub(r"</?(a|strong)\b[^>]*>", "", pages.markdown(next(paragraphs, "")))
     title = html.escape(pages.title_of(notebook, name))
-    return f'<a href="{quote(name)}.html">{image}<h2>{title}</h2>{line}</a>'
+    return f'<a href="{quote(name)}.html">{image}<h2>{title}</h2>{first}</a>'

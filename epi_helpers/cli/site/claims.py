@@ -4,20 +4,22 @@ import html
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 from urllib.parse import quote
 
 from ...course.claims import RECORDS, records_table
 from ...text import Markdown, literal
 from .. import pages
-from ..running import Notebook
+from ..notebooks import Notebook
 from .layout import label
 
 HEADER = ["paper", "what it says", "printed", "recomputed", "verdict"]
 
 
 def claims_page(notebooks: dict[str, Notebook]) -> str:
-    rows = [row for name, notebook in notebooks.items() for row in _rows(name, notebook)]
+    """The page's body, from the tables of claims and errata in the notebooks' outputs."""
+    rows: list[list] = []
+    for name, notebook in notebooks.items():
+        rows += _rows(name, notebook)
     if not rows:
         return pages.markdown("# Claims and errata\n\nNo paper has been run yet.")
     verdicts = Counter(row[-1].split(":")[0].strip("*") for row in rows)
@@ -28,10 +30,10 @@ def claims_page(notebooks: dict[str, Notebook]) -> str:
     return f'<div class="claims">{heading}{search}{table}</div>'
 
 
-def _rows(name: str, notebook: Notebook) -> Iterator[list[Any]]:
-    """A claim leads to the heading that it names. Any other row leads to its own table."""
+def _rows(name: str, notebook: Notebook) -> Iterator[list]:
+    """A claim leads to the heading that it names. Other rows lead to their own table."""
     anchors: dict[str, str] = {}
-    latest = ""
+    latest = ""  # the anchor of the last heading so far
     tables = []
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
@@ -44,10 +46,12 @@ def _rows(name: str, notebook: Notebook) -> Iterator[list[Any]]:
 
     for records, own_anchor in tables:
         headings = records.get("headings") or [""] * len(records["rows"])
-        for (where, *rest), heading in zip(records["rows"], headings, strict=True):
-            if records["kind"] == "errata":
-                rest = [rest[0], "", "", f"**erratum**: {rest[1]}"]
+        for (where, *columns), heading in zip(records["rows"], headings, strict=True):
             anchor = html.unescape(anchors.get(heading, own_anchor))
             address = f"{quote(name)}.html#{quote(anchor, safe='%')}"
             text = literal(f"{html.unescape(label(name))} {where}")
-            yield [Markdown(f"[{text}]({address})"), *rest]
+            link = Markdown(f"[{text}]({address})")
+            if records["kind"] == "errata":  # these have no printed and recomputed numbers
+                yield [link, columns[0], "", "", f"**erratum**: {columns[1]}"]
+            else:
+                yield [link, *columns]

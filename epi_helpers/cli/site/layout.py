@@ -12,13 +12,15 @@ from .. import pages
 from ..hosting import Repository
 
 HERE = Path(__file__).parent
-#: A page with fewer sections needs no list of contents.
+#: A page with fewer sections needs no list of contents. A judgement.
 FEWEST_SECTIONS = 3
-HEADING = re.compile(r'<h([12]) id="([^"]*)">(.*?)<a class="anchor-link"', re.S)
+HEADING = re.compile(r'<h[12] id="([^"]*)">(.*?)<a class="anchor-link"', re.S)
 #: An appendix runs from its heading to the next of that rank, or to the end.
 APPENDIX = re.compile(r'(<h2 id="Appendix.*?</h2>)(.*?)(?=<h2 id=|\Z)', re.S)
 #: A link within the course: it has no scheme, and is more than an anchor.
-LOCAL_LINK = re.compile(r'<a href="([^"#:]+)(#[^"]*)?"[^>]*>(.*?)</a>', re.S)
+LOCAL_LINK = re.compile(
+    r'<a href="(?P<address>[^"#:]+)(?P<anchor>#[^"]*|)"(?P<options>[^>]*)>(?P<text>.*?)</a>', re.S
+)
 
 
 def label(name: str) -> str:
@@ -28,7 +30,7 @@ def label(name: str) -> str:
 
 @dataclass
 class Site:
-    """build: the folder to write in. names: those of the notebooks that have a page."""
+    """A site in the folder `build`. `names` are those of the notebooks that have a page."""
 
     build: Path
     names: list[str]
@@ -36,7 +38,7 @@ class Site:
 
     def write(self, path: str, title: str, body: str, source: str = "", footer: str = "") -> None:
         """Write one page. `source` is the course's folder from which the body's links lead."""
-        root = "../" * path.count("/")
+        root = "../" * path.count("/")  # from this page up to the top of the site
         if source:
             body = LOCAL_LINK.sub(lambda link: self._relinked(link, source, root), body)
         navigation = self._menu(path, root) + _contents(body)
@@ -47,10 +49,14 @@ class Site:
         write_text(self.build / path, page)
 
     def _menu(self, current: str, root: str) -> str:
-        entries = {"index.html": "Course"}
-        entries |= {f"{name}.html": label(name) for name in self.names}
-        entries |= {"claims.html": "All claims", "docs/index.html": "Manual"}
-        entries |= {"docs/reference.html": "Reference", "solutions/index.html": "Solutions"}
+        entries = {
+            "index.html": "Course",
+            **{f"{name}.html": label(name) for name in self.names},
+            "claims.html": "All claims",
+            "docs/index.html": "Manual",
+            "docs/reference.html": "Reference",
+            "solutions/index.html": "Solutions",
+        }
         links = []
         for path, text in entries.items():
             mark = ' aria-current="page"' if path == current else ""
@@ -59,17 +65,19 @@ class Site:
 
     def _relinked(self, link: re.Match[str], source: str, root: str) -> str:
         """A link to a file of the course leads to its page, or else to the repository."""
-        address, anchor, text = link[1], link[2] or "", link[3]
-        if address.endswith(".html") or " download" in link[0].partition(">")[0]:
+        address, anchor, options, text = link.groups()
+        if address.endswith(".html") or " download" in options:  # it is within the site already
             return link[0]
         path = posixpath.normpath(posixpath.join(source, address))
         if page := _page_of(path):
             return f'<a href="{root}{page}{anchor}">{text}</a>'
-        elsewhere = self.repository and self.repository.file(path)
-        return f'<a href="{elsewhere}">{text}</a>' if elsewhere else text
+        if self.repository and (url := self.repository.file(path)):
+            return f'<a href="{url}">{text}</a>'
+        return text  # with nowhere to lead, it is no link
 
 
 def _page_of(path: str) -> str | None:
+    """The site's page for one of the course's files or folders, if it has one."""
     folder, _, name = path.partition("/")
     stem, suffix = posixpath.splitext(name)
     if folder == "notebooks" and suffix == ".ipynb":
@@ -81,7 +89,8 @@ def _page_of(path: str) -> str | None:
 
 def _contents(body: str) -> str:
     """It stays in view: beside the text on a wide screen, and folded above it on a narrow one."""
-    links = [f'<a href="#{anchor}">{text}</a>' for _, anchor, text in HEADING.findall(body)[1:]]
+    sections = HEADING.findall(body)[1:]  # the first heading is the page's title
+    links = [f'<a href="#{anchor}">{text}</a>' for anchor, text in sections]
     if len(links) < FEWEST_SECTIONS:
         return ""
     listed = "".join(links)

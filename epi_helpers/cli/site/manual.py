@@ -3,14 +3,15 @@
 import html
 import inspect
 import re
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 from ... import environment
 from ...text import literal
 from .. import pages
+from .docstrings import as_html
 from .layout import Site
 
 #: The results that calls return, by the module that has each. Their methods are public too.
@@ -61,43 +62,55 @@ def _with_github_anchors(body: str) -> str:
 
 
 def _reference() -> str:
+    """The lines that the examples go on from, `Model`, the other public names, and the results."""
     package = import_module(PACKAGE)
-    items = {f"epi.{name}": getattr(package, name) for name in package.__all__}
+    public = ["Model", *sorted(package.__all__, key=str.casefold)]
+    items = {f"epi.{name}": getattr(package, name) for name in public}
     for module, names in RESULTS.items():
         items |= {name: getattr(import_module(f"{PACKAGE}.{module}"), name) for name in names}
+
     parts = [pages.markdown(f"# Reference\n\n{REFERENCE}")]
+    # The first paragraph says what the package is, which a reader of the site knows.
+    parts.append(as_html(str(package.__doc__).partition("\n\n")[2]))
     for name, item in items.items():
-        if not callable(item):  # a constant has no docstring of its own
-            parts.append(pages.markdown(f"## {literal(name)}") + _preformatted(repr(item)))
-            continue
         parts.append(pages.markdown(f"## {literal(name)}") + _described(name, item))
         for attribute, member in _members(item).items():
             method = f"{name.removeprefix('epi.')}.{attribute}"
             parts.append(pages.markdown(f"### {literal(method)}") + _described(method, member))
-    return "".join(parts)
+    return f'<div class="reference">{"".join(parts)}</div>'
 
 
-def _members(item: Any) -> dict[str, Any]:
+def _members(item: object) -> dict[str, object]:
     """A class's own public methods and properties, those with a docstring."""
     if not inspect.isclass(item):
         return {}
-    members = {name: value for name, value in vars(item).items() if not name.startswith("_")}
-    described = (property, FunctionType)
-    return {k: v for k, v in members.items() if isinstance(v, described) and v.__doc__}
+    members: dict[str, object] = {}
+    for name, member in vars(item).items():
+        # `doubts` only works out what the attribute `warnings` shows.
+        public = not name.startswith("_") and name != "doubts"
+        if public and isinstance(member, property | FunctionType) and member.__doc__:
+            members[name] = member
+    return members
 
 
-def _described(name: str, item: Any) -> str:
-    """How it is called, without the types, and then its docstring."""
-    call = ""
-    if inspect.isfunction(item) or (name.startswith("epi.") and not issubclass(item, Exception)):
-        arguments = [
-            argument.replace(annotation=inspect.Parameter.empty)
-            for argument in inspect.signature(item).parameters.values()
-            if argument.name != "self"
-        ]
-        call = f"<p><code>{html.escape(name + str(inspect.Signature(arguments)))}</code></p>"
-    return call + _preformatted(inspect.getdoc(item) or "")
+def _described(name: str, item: object) -> str:
+    """How it is called, and then its docstring. A constant has none, and shows its value."""
+    if not callable(item) and not isinstance(item, property):
+        return f"<p><code>{html.escape(repr(item))}</code></p>"
+    docstring = as_html(inspect.getdoc(item) or "")
+    # A user does not call a result's class, an error or a property.
+    is_result = isinstance(item, type) and not name.startswith("epi.")
+    is_error = isinstance(item, type) and issubclass(item, Exception)
+    if is_result or is_error or not callable(item):
+        return docstring
+    return f'<p class="call"><code>{html.escape(name + _arguments(item))}</code></p>{docstring}'
 
 
-def _preformatted(text: str) -> str:
-    return f'<pre class="docstring">{html.escape(text)}</pre>'
+def _arguments(call: Callable) -> str:
+    """A signature without its types, which the docstring gives in words."""
+    arguments = [
+        argument.replace(annotation=argument.empty)
+        for argument in inspect.signature(call).parameters.values()
+        if argument.name != "self"
+    ]
+    return str(inspect.Signature(arguments))
