@@ -446,7 +446,8 @@ class Model(Declaration):
             The new unit of time: an expression such as "1/gamma", or a number of days. By default,
             the last rate or period among the parameters sets it.
         size : str, optional
-            The new unit of the compartments, such as "N". If neither is given, the population.
+            The new unit of the compartments, such as "N". By default it is the population; but if
+            `time` is given, only a parameter called N is taken for that.
 
         Returns
         -------

@@ -73,12 +73,14 @@ def _calendar() -> tuple[dict[str, int], set[str]]:
 
 
 def _tidied(cell: str, serial: bool) -> str:
-    """A date's text in lower case, without a time of day. A plain number becomes 2020-03-16."""
+    """A date's text in lower case, without a time of day. A plain number becomes an ISO date."""
     text = " ".join(cell[:80].lower().split())  # no date is longer, and a cell may be huge
     text = CLOCK.sub("", text).strip(" '\"")
     if serial and re.fullmatch(r"[345]\d{4}([.,]\d+)?", text):
         return str(np.datetime64("1899-12-30") + int(text[:5]))  # from a spreadsheet's day 0
-    return re.sub(r"^(19\d\d|20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text)  # as in 20200316
+    if re.fullmatch(r"(19|20)\d{6}", text):  # as in 20200316
+        return f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    return text
 
 
 def date_parts(cell: str, serial: bool = True) -> DateParts | None:
@@ -101,6 +103,7 @@ def date_parts(cell: str, serial: bool = True) -> DateParts | None:
 
     if len(numbers) != PARTS:
         return None
+    # The year is at one end and the day at the other.
     first, month, last = map(int, numbers)
     if len(numbers[0]) == LONG_YEAR:
         return DateParts(first, month, last)
@@ -125,7 +128,9 @@ def as_date(value: object, error: type[ValueError] = ModelError) -> pd.Timestamp
     "01/03/2020". A month, a year or a `Period` stands for its first day.
     """
     date = pd.NaT
-    if isinstance(value, str):
+    if isinstance(value, pd.Timestamp):  # the usual case, which is ten times as quick this way
+        date = value
+    elif isinstance(value, str):
         date = _from_text(value.strip())
     elif isinstance(value, pd.Period):
         date = value.start_time
@@ -133,7 +138,7 @@ def as_date(value: object, error: type[ValueError] = ModelError) -> pd.Timestamp
         date = pd.Timestamp(value)
     if date is pd.NaT:
         raise error(f"{value!r:.60} is not a date, or not just one. Write it as '2020-03-16'.")
-    return date.tz_localize(None)
+    return date.tz_localize(None) if date.tzinfo else date
 
 
 # These two are cached because a fit reads the dates of its schedules again for every run.
@@ -185,4 +190,4 @@ def day_of(when: Any, start: DateLike | None) -> Any:
     date = as_date(when)
     if start is None:
         raise ModelError(f"The date {when} is used, so give start=, the date of day 0.")
-    return (date - as_date(start)) / DAY
+    return (date - as_date(start)).total_seconds() / 86_400

@@ -19,7 +19,7 @@ from .model.values import Values
 from .translation import tr
 
 #: The compartments contradict a population size if they hold more than this share above it, or
-#: less than this share of it. A judgement: papers often add the first cases on top of N.
+#: less than this share of it. A judgement: the first cases may be added on top of N.
 SIZE_MARGIN = 0.05
 #: A rate is negative if it lies this share of its largest value below 0. Less is rounding error.
 ROUNDING = 1e-6
@@ -37,7 +37,7 @@ def warn_of_odd_start(model: Declaration, values: Values, runs: Array) -> None:
     if not (run[0, 0].any() and run.any(axis=(0, 2)).all()):
         _warn_of_nobody(model, runs)
 
-    people = run[0].sum()
+    people = float(run[0].sum())
     for key in _divisors(model):
         size = values.params.get(key)
         if isinstance(size, float) and abs(size - people) > SIZE_MARGIN * size:

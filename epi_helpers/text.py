@@ -21,7 +21,7 @@ OTHER_SETTINGS = for_later("These are not the paper's settings")
 #: The languages in which the names of places and months are understood.
 LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 #: Numbers of a size from the first up to the second are written without an exponent. The first
-#: is where Python's own formats change, and beyond the second a float has lost its last digits.
+#: is where Python's own formats change, and near the second a float runs out of digits.
 SMALLEST_PLAIN = 1e-4
 LARGEST_PLAIN = 1e15
 #: All that a Markdown reader could act on. An underscore within a word is harmless.
