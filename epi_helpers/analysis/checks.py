@@ -1,26 +1,64 @@
-"""Mistakes that the equations alone give away."""
+"""Mistakes that the equations alone give away. docs/methods.md defines the four kinds.
 
-from collections.abc import Iterator, Mapping
+Units and leaks are found by algebra. Compartments that go negative, and infection without the
+infected, are found by trying the equations at many random states and parameter sets.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import sympy as sp
 
+from ..aliases import Array, Numbers
 from ..model.declaration import Declaration
-from ..model.expression import NUMPY, Expr, evaluate, name, summands, terms, total
+from ..model.expression import Expr, name, summands, terms, total
 from ..model.notation import plain
 from ..text import Described
-from ..translation import term, tr
-from .flows import balance_sheet, vanishes
+from ..translation import for_later, term, tr
+from .flows import collect_terms
+from .probe import ONE_PATCH, probe
 from .structure import structure_of
-from .symbolic import from_sympy, tidy, to_sympy
-from .units import UnitSolver, describe
+from .symbolic import from_sympy, tidy, to_sympy, vanishes
+from .units import PEOPLE, UnitSolver, solve_units
+
+# All the numbers in this file are judgements. With them, the tests' sound models pass and their
+# slips are caught.
+
+#: The shapes of the random values: 400 parameter sets down, and 300 states across.
+PARAMETER_SETS = (400, 1)
+STATES = (1, 300)
+#: The most that a compartment holds at a random state: in people, or as a fraction.
+MOST_PEOPLE = 1e6
+LARGEST_FRACTION = 0.1
+#: The scale of a population whose size is not given: far above any compartment.
+LARGE_POPULATION = 1e9
+#: A population whose size is given is at least this many times any compartment.
+HEADROOM = 100
+#: The chance that a compartment is empty at a random state.
+CHANCE_OF_EMPTY = 0.3
+#: The parameter of the Dirichlet distribution that shares out a population. Below 1, it is uneven.
+CONCENTRATION = 0.3
+#: Time runs up to this day.
+LAST_DAY = 1000
+#: A rate below this share of the largest compartment is rounding error.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One mistake. `kind` is "units", "leak", "negative" or "no-disease-free-state"."""
+    """One mistake in a model.
+
+    Attributes
+    ----------
+    kind : str
+        "units", "leak", "negative" or "no-disease-free-state".
+    equation : str
+        The compartment in whose equation it is.
+    term : str
+        The term at fault.
+    message : str
+        What is wrong, as Markdown.
+    """
 
     kind: str
     equation: str
@@ -39,174 +77,174 @@ class Findings(Described, list[Finding]):
         return "\n".join(lines) or tr("No findings: the model passes all four checks.")
 
 
-def check(model: Declaration, params: Mapping[str, Any]) -> Findings:
+def check(model: Declaration, params: Mapping[str, float]) -> Findings:
     """Every finding. Parameters without a value in `params` may be anything positive."""
-    solver = UnitSolver(model, model.units)
-    trials = _Trials(model, params, solver)
-    units = [
-        Finding("units", conflict.state, plain(conflict.term), describe(conflict))
-        for conflict in solver.conflicts
-    ]
-    negative = [*_drains(model, trials), *_backward_flows(model, trials)]
-    return Findings([*units, *_leaks(model), *negative, *_imports(model, trials)])
+    units = solve_units(model, model.units)
+    trials = _Trials(model, params, units)
+    findings = Findings(
+        Finding("units", conflict.state, plain(conflict.term), conflict.describe())
+        for conflict in units.conflicts
+    )
+    if not model.flows:  # flows cannot leak
+        findings += _leaks(model)
+    findings += _negative_compartments(model, trials)
+    findings += _backward_flows(model, trials)
+    findings += _spontaneous_infections(model, trials)
+    return findings
 
 
 def _leaks(model: Declaration) -> Iterator[Finding]:
-    """Flows cannot leak. Equations must add up to the inflows and outflows in `external`."""
-    if model.flows:
+    """Equations must add up to the inflows and outflows in `external`."""
+    equations = {key: model.rates[key] for key in model.compartments}
+    outflows = [flow.rate for flow in model.external if flow.source]
+    inflows = [flow.rate for flow in model.external if flow.target]
+    equations["external"] = model.written_out(total(outflows, inflows))
+    if vanishes(sum(to_sympy(rate, keep_delays=True) for rate in equations.values())):
         return
-    rates = {key: model.rates[key] for key in model.compartments}
-    outside = total(
-        [flow.rate for flow in model.external if flow.source],
-        [flow.rate for flow in model.external if flow.target],
-    )
-    rates["external"] = model.written_out(outside)
-    if vanishes(sp.Add(*(to_sympy(rate, keep_delays=True) for rate in rates.values()))):
-        return
-    for shape, row in balance_sheet(rates, set(model.states)).items():
-        net = sp.Add(*(sign * size for sign, size in row.values()))
-        if vanishes(net):
+    for monomial, balance in collect_terms(equations, set(model.states)).items():
+        if vanishes(balance.net()):
             continue
-        net = tidy(net) * shape
-        lost = net.could_extract_minus_sign()
-        rate = plain(from_sympy(-net if lost else net))
-        where = [state for state, (sign, _) in row.items() if (sign < 0) == lost] or list(row)
-        values = {"rate": rate, "states": tr(" and ").join(where)}
-        if lost:
-            message = tr(
+        net = tidy(balance.net()) * monomial
+        if net.could_extract_minus_sign():
+            net = -net
+            states = list(balance.losses or balance.gains)
+            message = for_later(
                 "People vanish at the rate `{rate}`: it is taken from the equation for {states}, "
-                "and no compartment gains it.",
-                **values,
+                "and no compartment gains it."
             )
         else:
-            message = tr(
+            states = list(balance.gains or balance.losses)
+            message = for_later(
                 "People appear at the rate `{rate}`: it is added to the equation for {states}, "
-                "and no compartment loses it.",
-                **values,
+                "and no compartment loses it."
             )
-        if len(row) == 1:
+        rate = plain(from_sympy(net))
+        message = tr(message, rate=rate, states=tr(" and ").join(states))
+        if len(balance.gains | balance.losses) == 1:
             message += tr(" If that is meant, name it in `external=`.")
-        yield Finding("leak", where[0], rate, message)
+        yield Finding("leak", states[0], rate, message)
 
 
 class _Trials:
-    """The equations at random points: parameter sets along axis 0, states along axis 1."""
+    """Random parameter sets and states, at which to try the equations."""
 
-    def __init__(self, model: Declaration, params: Mapping[str, Any], units: UnitSolver) -> None:
-        self.rng = rng = np.random.default_rng(1)
-        sizes = [key for key in model.parameters if units.unit(key) == {"people": 1}]
-        # States stay below any population size; and below 1 if the model may be in fractions.
-        given = [params[key] / 100 for key in sizes if key in params]
-        shares = units.conflicts or not units.unit(model.states[0])
-        self.largest = min([0.1 if shares else 1e6, *given])
-        self.population = 100 * min(given) if given else self.largest
-        self.rounding = 1e-12 * self.largest
-        self.values = {key: self.state() for key in model.states}
-        self.values["t"] = rng.uniform(0, 1000, (1, 300))
+    def __init__(self, model: Declaration, params: Mapping[str, float], units: UnitSolver) -> None:
+        rng = np.random.default_rng(1)
+        self.rng = rng
+        sizes = [key for key in model.parameters if units.unit(key) == PEOPLE]
+        given_sizes = [params[key] for key in sizes if key in params]
+        may_be_fractions = units.conflicts or not units.unit(model.states[0])
+        largest = LARGEST_FRACTION if may_be_fractions else MOST_PEOPLE
+        #: The number of people to share out among the compartments, in discrete time.
+        self.population = min(given_sizes, default=largest)
+        if given_sizes:
+            largest = min(largest, self.population / HEADROOM)
+        self.rounding = ROUNDING * largest
+
+        def compartment() -> Array:
+            """Sizes over eight orders of magnitude, and some of 0."""
+            size = largest * 10 ** rng.uniform(-8, 0, STATES)
+            return np.where(rng.random(STATES) > CHANCE_OF_EMPTY, size, 0)
+
+        self.points: dict[str, Numbers] = {key: compartment() for key in model.states}
+        self.points["t"] = rng.uniform(0, LAST_DAY, STATES)
         for key in model.parameters:
-            # Mostly below 1, as in 1 - p; sometimes above, as in omega - 1.
-            scale = 1e9 if key in sizes else rng.choice([1, 10], (400, 1), p=[0.85, 0.15])
-            self.values[key] = params.get(key, rng.uniform(0.05, 0.95, (400, 1)) * scale)
-        past = self.state()
-        self.operations = NUMPY | {"delay": lambda present, lag: past}
-        self.operations |= {"@": lambda matrix, x: x, "T@": lambda matrix, x: x}
-        self.values |= dict.fromkeys(model.matrices, np.ones(1))
+            scale: Numbers
+            if key in sizes:
+                scale = LARGE_POPULATION
+            else:  # mostly below 1, as in 1 - p; sometimes above, as in omega - 1
+                scale = rng.choice([1, 10], PARAMETER_SETS, p=[0.85, 0.15])
+            self.points[key] = params.get(key, scale * rng.uniform(0.05, 0.95, PARAMETER_SETS))
+        self.points |= dict.fromkeys(model.matrices, 1)
+        past = compartment()
+        #: A delayed value has nothing to do with the present one.
+        self.operations = ONE_PATCH | {"delay": lambda present, lag: past}
 
-    def crowded(self, states: list[str]) -> dict[str, np.ndarray]:
-        """States in which the whole population is shared out, at times very unevenly."""
-        shares = self.rng.dirichlet(np.full(len(states), 0.3), (1, 300))
-        return {key: self.population * shares[..., i] for i, key in enumerate(states)}
+    def at(self, expr: Expr, empty: Iterable[str] = ()) -> Array:
+        """The values of `expr`, with a row for each parameter set and a column for each state."""
+        return np.atleast_2d(probe(expr, self.points, self.operations, empty))
 
-    def state(self) -> np.ndarray:
-        return (
-            self.largest
-            * 10 ** self.rng.uniform(-8, 0, (1, 300))
-            * (self.rng.random((1, 300)) > 0.3)
-        )
-
-    def at(self, expr: Expr, empty: list[str], steady: bool = False) -> np.ndarray:
-        operations = self.operations | ({"delay": NUMPY["delay"]} if steady else {})
-        with np.errstate(all="ignore"):
-            values = self.values | dict.fromkeys(empty, 0.0)
-            return np.atleast_2d(evaluate(expr, values, operations))
+    def goes_negative(self, values: Array) -> np.bool_:
+        """Whether every parameter set has a state at which the values are below 0."""
+        return (values < -self.rounding).any(axis=1).all()
 
 
-def _drains(model: Declaration, trials: _Trials) -> Iterator[Finding]:
-    """An empty compartment that some state drains, whatever the parameters are."""
+def _negative_compartments(model: Declaration, trials: _Trials) -> Iterator[Finding]:
+    """A compartment that loses more than it holds at some state, whatever the parameters are.
+
+    The finding names the term that drains it for the most parameter sets.
+    """
     for state in model.compartments:
-        if not (trials.at(model.rates[state], [state]) < -trials.rounding).any(axis=1).all():
-            yield from _overdrafts(model, state, trials) if model.discrete else ()
-            continue
-        parts = terms(model.rates[state], set(model.states))
-        share = [(sign * trials.at(part, [state]) < 0).any(axis=1).mean() for sign, part in parts]
-        term = plain(parts[int(np.argmax(share))][1])
-        yield Finding(
-            "negative",
-            state,
-            term,
-            tr(
+        rate = model.rates[state]
+        if trials.goes_negative(trials.at(rate, empty=[state])):
+            parts = terms(rate, set(model.states))
+            drains = [sign * trials.at(part, empty=[state]) < 0 for sign, part in parts]
+            _, culprit = parts[np.argmax([where.any(axis=1).mean() for where in drains])]
+            message = for_later(
                 "In the equation for {state}, `{term}` still drains {state} when it is empty, "
-                "so {state} can go negative.",
-                state=state,
-                term=term,
-            ),
-        )
+                "so {state} can go negative."
+            )
+        elif model.discrete and trials.goes_negative(_next_day(model, state, trials)):
+            losses = [part for sign, part in summands(rate) if sign < 0]
+            # The rate is S(t + 1) - S, and that last S is no loss.
+            culprit = total([part for part in losses if part != name(state)] or losses, [])
+            message = for_later(
+                "In one day, `{term}` can take more than {state} holds, so {state} can go negative."
+            )
+        else:
+            continue
+        text = plain(culprit)
+        yield Finding("negative", state, text, tr(message, state=state, term=text))
 
 
-def _overdrafts(model: Declaration, state: str, trials: _Trials) -> Iterator[Finding]:
-    """In discrete time, a day's outflow may also be more than there is."""
-    values = trials.values | trials.crowded(model.compartments)
-    with np.errstate(all="ignore"):
-        tomorrow = values[state] + evaluate(model.rates[state], values, trials.operations)
-    if (tomorrow < -trials.rounding).any(axis=1).all():
-        losses = [part for sign, part in summands(model.rates[state]) if sign < 0]
-        term = plain(total([part for part in losses if part != name(state)] or losses, []))
-        message = tr(
-            "In one day, `{term}` can take more than {state} holds, so {state} can go negative.",
-            term=term,
-            state=state,
-        )
-        yield Finding("negative", state, term, message)
+def _next_day(model: Declaration, state: str, trials: _Trials) -> Array:
+    """A compartment a day after the whole population is shared out, at times very unevenly."""
+    shares = trials.rng.dirichlet([CONCENTRATION] * len(model.compartments), STATES)
+    points = dict(trials.points)
+    for i, key in enumerate(model.compartments):
+        points[key] = trials.population * shares[..., i]
+    return points[state] + probe(model.rates[state], points, trials.operations)
 
 
 def _backward_flows(model: Declaration, trials: _Trials) -> Iterator[Finding]:
     """A flow that is never positive, as when a minus sign is copied from an equation."""
-    for source, target, rate in model.flows:
-        values = trials.at(model.written_out(rate), [])
-        leading_minus = all(sign < 0 for sign, _ in terms(model.written_out(rate), set()))
-        if leading_minus and (values < 0).any() and not (values > 0).any():
-            arrow = f"{source or ''} -> {target or ''}".strip()
+    for flow in model.flows:
+        rate = model.written_out(flow.rate)
+        values = trials.at(rate)
+        has_minus_sign = all(sign < 0 for sign, _ in terms(rate, set()))
+        if has_minus_sign and np.any(values < 0) and not np.any(values > 0):
+            text = plain(flow.rate)
             message = tr(
                 "The flow {arrow} has the rate `{rate}`, which is never positive, so it "
                 "runs against its arrow. A flow's rate takes no minus sign.",
-                arrow=arrow,
-                rate=plain(rate),
+                arrow=flow.label,
+                rate=text,
             )
-            yield Finding("negative", source or target or "", plain(rate), message)
+            yield Finding("negative", flow.source or flow.target or "", text, message)
 
 
-def _imports(model: Declaration, trials: _Trials) -> Iterator[Finding]:
-    """Infections that happen while nobody is infected."""
+def _spontaneous_infections(model: Declaration, trials: _Trials) -> Iterator[Finding]:
+    """Infections that happen while nobody is infected, now or in the past.
+
+    The finding names the term that infects at the most points.
+    """
     # Where nothing is contagious, only the usual letters hint at what was meant.
     usual = [key for key in model.compartments if key in ("E", "I")]
     infected = model.infected or structure_of(model, contagious=False).infected or usual
     # A guess may have missed some of the infected, so then all but the first compartment are empty.
-    empty = model.infected or [*infected, *model.compartments[1:]]
+    empty = model.infected or infected + model.compartments[1:]
     for state in infected:
-        if not (trials.at(model.rates[state], empty, steady=True) > trials.rounding).any():
-            continue
-        parts = summands(model.rates[state])
-        share = [(sign * trials.at(part, empty, steady=True) > 0).mean() for sign, part in parts]
-        term = plain(parts[int(np.argmax(share))][1])
-        yield Finding(
-            "no-disease-free-state",
-            state,
-            term,
-            tr(
+        rate = model.rates[state]
+        if np.any(probe(rate, trials.points, empty=empty) > trials.rounding):
+            parts = summands(rate)
+            infects = [sign * probe(part, trials.points, empty=empty) > 0 for sign, part in parts]
+            _, culprit = parts[np.argmax([np.mean(where) for where in infects])]
+            text = plain(culprit)
+            message = tr(
                 "In the equation for {state}, `{term}` infects people when nobody is in "
                 "{infected}, so the model has no disease-free state.",
                 state=state,
-                term=term,
+                term=text,
                 infected=tr(" or ").join(infected),
-            ),
-        )
+            )
+            yield Finding("no-disease-free-state", state, text, message)

@@ -1,201 +1,233 @@
-"""The flows of a model that was given as equations."""
+"""The flows of a model that was given as equations.
+
+What one equation loses and another gains is a flow between the two. What finds no partner is a
+birth or a death. Partners are sought in three passes, each on what the one before has left:
+
+1. Products such as b * I * (N - I) are taken whole, before their brackets are multiplied out.
+2. Terms are paired that match letter for letter.
+3. Like terms are collected, so that the loss (a + b) * I can supply the gains a * I and b * I.
+
+In a term such as beta * S * I / N, the part S * I that holds the variables is here called its
+monomial, even if it is no plain product. The rest is its coefficient.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
+from ..aliases import Array
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
-from ..model.expression import (
-    Expr,
-    evaluate,
-    factors,
-    names,
-    summands,
-    terms,
-    total,
-)
+from ..model.expression import Expr, call, factors, names, summands, terms
 from ..model.notation import plain
-from .symbolic import from_sympy, tidy, to_sympy
+from .probe import names_among, probe, random_points
+from .symbolic import from_sympy, tidy, to_sympy, vanishes
+
+#: The right-hand side of each compartment's equation.
+Equations = dict[str, Expr]
+#: A flow's source and target. None is the world outside.
+Arrow = tuple[str | None, str | None]
+#: The random points at which a coefficient's sign is tried: a judgement.
+SIGN_POINTS = 31
 
 
-def vanishes(expr: Any) -> bool:
-    """Whether a SymPy expression is 0, judged at random points to 30 digits."""
-    if expr == 0:
-        return True
-    rng = np.random.default_rng(1)
-    for _ in range(3):
-        # A switch such as (t > 50) is 0 at all these points, so it counts as an unknown too.
-        kinds = (sp.Symbol, sp.core.function.AppliedUndef, sp.Heaviside, sp.Max, sp.Min)
-        unknown = sorted(expr.atoms(*kinds), key=str)
-        point = {atom: sp.Float(rng.uniform(0.1, 0.9), 50) for atom in unknown}
-        if not abs(complex(expr.xreplace(point).evalf(50))) < 1e-30:
-            return False
-    return True
+class Balance(NamedTuple):
+    """The coefficients with which the equations gain and lose one monomial, by compartment."""
 
+    gains: dict[str, sp.Expr]
+    losses: dict[str, sp.Expr]
 
-def balance_sheet(
-    rates: dict[str, Expr], variables: set[str]
-) -> dict[Any, dict[str, tuple[int, Any]]]:
-    """For each product of variables: the equations that have it, with its sign and coefficient."""
-    symbols = [sp.Symbol(key) for key in variables]
-    entries: dict[Any, dict[str, list[tuple[int, Any]]]] = defaultdict(lambda: defaultdict(list))
-    for state, rate in rates.items():
-        for sign, term in terms(rate, variables):
-            size, shape = to_sympy(term, keep_delays=True).as_independent(*symbols, as_Add=False)
-            entries[shape][state].append((sign, size))
-    sheet: dict[Any, dict[str, tuple[int, Any]]] = defaultdict(dict)
-    for shape, by_state in entries.items():
-        for state, parts in by_state.items():
-            net = sp.Add(*(sign * size for sign, size in parts))
-            signs = {sign for sign, _ in parts}
-            if not vanishes(net):
-                sign = signs.pop() if len(signs) == 1 else _likely_sign(net)
-                sheet[shape][state] = (sign, sign * net)
-    return sheet
-
-
-def _samples(coefficient: Any) -> Any:
-    """Its values with every parameter between 0 and 1, and every comparison true."""
-    expr = from_sympy(coefficient.replace(sp.Heaviside, lambda *_: sp.S.One))
-    rng = np.random.default_rng(1)
-    with np.errstate(all="ignore"):
-        return evaluate(expr, {key: rng.uniform(0.1, 0.9, 31) for key in sorted(names(expr))})
-
-
-def _likely_sign(coefficient: Any) -> int:
-    return -1 if np.median(_samples(coefficient)) < 0 else 1
+    def net(self) -> sp.Expr:
+        """The gains less the losses."""
+        return sum(self.gains.values()) - sum(self.losses.values())
 
 
 def flows_of(
     model: Declaration, keep_names: bool = False, known: Sequence[Flow] = ()
 ) -> list[Flow]:
-    """The flows of equations, found by pairing each loss with the matching gains.
+    """The flows of a model's equations. The `known` flows are taken as given, and come first.
 
-    With `keep_names`, the names from `where` are not written out. `known` flows are taken as given.
+    With `keep_names`, the names from `where` are not written out.
     """
-    rate = model.declared_rate if keep_names else model.rates.__getitem__
-    moving = {key for key, expr in model.definitions.items() if {*names(expr)} & {*model.states}}
-    variables = {*model.states, *moving}
-    rates = _without({key: rate(key) for key in model.compartments}, list(known))
-    whole = _whole_products(rates, variables)
-    rates, whole = _without(rates, whole), [*known, *whole]
-    twins = _twins(rates, variables)
-    moved: dict[tuple[str | None, str | None], Any] = defaultdict(int)
-    for source, target, term in twins:
-        moved[source, target] += to_sympy(term, keep_delays=True)
-    for shape, row in balance_sheet(_without(rates, twins), variables).items():
-        for ends, size in _paired(row):
-            moved[ends] += size * shape
-    for source, target in [ends for ends in moved if ends[::-1] in moved and all(ends)]:
-        # In S - S * exp(-b * I), the second term is no flow back: it holds no I to take.
-        parts = sp.Add.make_args(moved[source, target])
-        back = sp.Add(
-            *(part for part in parts if _needs(part, target) and not _needs(part, source))
-        )
-        moved[source, target] -= back
-        moved[target, source] -= back
-    return whole + [
-        Flow(*ends, from_sympy(tidy(size))) for ends, size in moved.items() if size != 0
-    ]
+    variables = set(model.states)
+    variables |= {key for key, expr in model.definitions.items() if names_among(expr, variables)}
+    rate_of = model.declared_rate if keep_names else model.rates.__getitem__
+    equations = _without({key: rate_of(key) for key in model.compartments}, known)
+
+    products = list(_whole_products(equations, variables))
+    equations = _without(equations, products)
+
+    matching = list(_matching_terms(equations, variables))
+    equations = _without(equations, matching)
+
+    rates: dict[Arrow, sp.Expr] = defaultdict(int)
+    for source, target, rate in matching:
+        rates[source, target] += to_sympy(rate, keep_delays=True)
+    for monomial, balance in collect_terms(equations, variables).items():
+        for arrow, coefficient in _pair_coefficients(balance):
+            rates[arrow] += coefficient * monomial
+    _merge_false_returns(rates)
+    paired = [Flow(*arrow, from_sympy(tidy(rate))) for arrow, rate in rates.items() if rate != 0]
+    return [*known, *products, *paired]
 
 
 def certain_flows(model: Declaration) -> list[Flow]:
-    """The flows of equations, if they have one reading. Chance depends on more than net rates."""
+    """The flows of equations without delays, if they have one reading only.
+
+    A stochastic simulation depends on each flow, and not only on the net rates. The reading is in
+    doubt if one monomial leaves several compartments, or if a rate may be negative.
+    """
     known = [flow._replace(rate=model.written_out(flow.rate)) for flow in model.external]
-    flows, symbols = flows_of(model, known=known), [sp.Symbol(key) for key in model.states]
-    sources: dict[Any, set[str | None]] = defaultdict(set)
-    for flow in flows[len(known) :]:
-        size, shape = to_sympy(flow.rate).as_independent(*symbols, as_Add=False)
-        sources[shape].add(flow.source)
-        if (len(sources[shape]) > 1 and shape != 1) or np.any(_samples(size) < 0):
+    flows = flows_of(model, known=known)
+    first_sources: dict[sp.Expr, str | None] = {}
+    for source, _, rate in flows[len(known) :]:
+        coefficient, monomial = _separate(rate, model.states)
+        first_source = first_sources.setdefault(monomial, source)
+        if (source != first_source and monomial != 1) or np.any(_values(coefficient) < 0):
             raise ModelError(
-                f"The equations do not show which events make up `{plain(flow.rate)}`, and chance "
+                f"The equations do not show which events make up `{plain(rate)}`, and chance "
                 "depends on that. Declare the model with flows=, or name births in external=."
             )
     return flows
 
 
-def _needs(term: Any, state: str | None) -> bool:
-    return bool(term.subs(sp.Symbol(state), 0) == 0)
+def collect_terms(equations: Equations, variables: set[str]) -> dict[sp.Expr, Balance]:
+    """For each monomial, the equations that gain it and those that lose it."""
+    like_terms = defaultdict(list)
+    for state, rate in equations.items():
+        for sign, term in terms(rate, variables):
+            coefficient, monomial = _separate(term, variables)
+            like_terms[monomial, state].append((sign, coefficient))
+
+    balances = {monomial: Balance({}, {}) for monomial, _ in like_terms}
+    for (monomial, state), parts in like_terms.items():
+        net = sum(sign * coefficient for sign, coefficient in parts)
+        if vanishes(net):
+            continue
+        signs = {sign for sign, _ in parts}
+        # Where the signs are mixed, the typical value decides.
+        likely_sign = signs.pop() if len(signs) == 1 else np.median(_values(net))
+        if likely_sign < 0:
+            balances[monomial].losses[state] = -net
+        else:
+            balances[monomial].gains[state] = net
+    return balances
 
 
-def _without(rates: dict[str, Expr], flows: list[Flow]) -> dict[str, Expr]:
+def _separate(term: Expr, variables: Collection[str]) -> tuple[sp.Expr, sp.Expr]:
+    """A term's coefficient and its monomial."""
+    symbols = map(sp.Symbol, variables)
+    return to_sympy(term, keep_delays=True).as_independent(*symbols, as_Add=False)
+
+
+def _values(coefficient: sp.Expr) -> Array:
+    """Its values with every parameter between 0 and 1, and every comparison true."""
+    expr = from_sympy(coefficient.replace(sp.Heaviside, lambda *_: sp.S.One))
+    return probe(expr, random_points(sorted(names(expr)), SIGN_POINTS))
+
+
+def _without(equations: Equations, flows: Sequence[Flow]) -> Equations:
     """What is left of the equations once these flows are taken out."""
-    return {
-        key: total(
-            [expr, *(flow.rate for flow in flows if flow.source == key)],
-            [flow.rate for flow in flows if flow.target == key],
-        )
-        for key, expr in rates.items()
-    }
+    left = dict(equations)
+    for source, target, rate in flows:
+        if source:
+            left[source] = call("+", left[source], rate)
+        if target:
+            left[target] = call("-", left[target], rate)
+    return left
 
 
-def _signed(expr: Expr, variables: set[str]) -> list[Any]:
-    return [sign * to_sympy(term, keep_delays=True) for sign, term in terms(expr, variables)]
-
-
-def _whole_products(rates: dict[str, Expr], variables: set[str]) -> list[Flow]:
+def _whole_products(equations: Equations, variables: set[str]) -> Iterator[Flow]:
     """Gains such as b * I * (N - I). Multiplied out, each would look like a gain and a loss."""
-    symbols = [sp.Symbol(key) for key in variables]
-    signed = {key: _signed(rate, variables) for key, rate in rates.items()}
 
-    def shapes(expr: Expr, flip: int = 1) -> set[tuple[int, Any]]:
-        """Its terms with their signs, but without their coefficients."""
-        return {
-            (flip * sign, to_sympy(term, True).as_independent(*symbols, as_Add=False)[1])
-            for sign, term in terms(expr, variables)
-        }
+    def signed_terms(expr: Expr) -> set[tuple[int, tuple[sp.Expr, sp.Expr]]]:
+        return {(sign, _separate(term, variables)) for sign, term in terms(expr, variables)}
 
-    found = []
-    for target, rate in rates.items():
-        for gain in (summand for sign, summand in summands(rate) if sign > 0):
-            parts = terms(gain, variables)
-            varying = [factor for factor in factors(gain)[0] if variables & set(names(factor))]
-            if len(varying) < 2 or len({sign for sign, _ in parts}) < 2:
+    def signed_monomials(expr: Expr) -> set[tuple[int, sp.Expr]]:
+        return {(sign, monomial) for sign, (_, monomial) in signed_terms(expr)}
+
+    for target, rate in equations.items():
+        others = [key for key in equations if key != target]
+        for sign, gain in summands(rate):
+            if sign < 0 or not _is_mixed_product(gain, variables):
                 continue
-            others = [key for key in rates if key != target]
-            sources = [key for key in others if shapes(gain, -1) <= shapes(rates[key])]
-            lost = any(-term in signed[key] for term in _signed(gain, variables) for key in others)
-            if sources or not lost:
-                found.append(Flow(sources[0] if sources else None, target, gain))
-    return found
+            loss = call("neg", gain)
+            sources = [
+                k for k in others if signed_monomials(loss) <= signed_monomials(equations[k])
+            ]
+            if sources:
+                yield Flow(sources[0], target, gain)
+            elif not any(signed_terms(loss) & signed_terms(equations[key]) for key in others):
+                yield Flow(None, target, gain)  # no equation loses even a part of it
 
 
-def _twins(rates: dict[str, Expr], variables: set[str]) -> list[Flow]:
+def _is_mixed_product(expr: Expr, variables: set[str]) -> bool:
+    """Whether several factors hold variables, and multiplying them out gives both signs."""
+    above, _ = factors(expr)
+    varying = [factor for factor in above if names_among(factor, variables)]
+    signs = {sign for sign, _ in terms(expr, variables)}
+    return len(varying) > 1 and len(signs) > 1
+
+
+def _matching_terms(equations: Equations, variables: set[str]) -> Iterator[Flow]:
     """Terms that one equation gains and another loses, letter for letter."""
-    left = {key: Counter(_signed(rate, variables)) for key, rate in rates.items()}
-    found = []
-    for target, rate in rates.items():
-        for term in (term for sign, term in terms(rate, variables) if sign > 0):
-            gain = to_sympy(term, keep_delays=True)
-            for source in (key for key, own in left.items() if own[-gain] > own[gain]):
-                if left[target][gain] > left[target][-gain]:
-                    left[target][gain] -= 1
-                    left[source][-gain] -= 1
-                    found.append(Flow(source, target, term))
-    return found
+    # How many times more often an equation adds a term than it subtracts it.
+    surplus: Counter[tuple[str, sp.Expr]] = Counter()
+    gains = []
+    for state, rate in equations.items():
+        for sign, term in terms(rate, variables):
+            form = to_sympy(term, keep_delays=True)  # in which S * I and I * S are the same
+            surplus[state, form] += sign
+            if sign > 0:
+                gains.append((state, term, form))
+    for target, term, form in gains:
+        for source in equations:
+            if surplus[source, form] < 0 < surplus[target, form]:
+                surplus[source, form] += 1
+                surplus[target, form] -= 1
+                yield Flow(source, target, term)
 
 
-def _paired(row: dict[str, tuple[int, Any]]) -> Iterator[tuple[tuple[Any, Any], Any]]:
-    """One product of variables: each gain comes from a loss that covers it, or from outside."""
-    losses = {state: size for state, (sign, size) in row.items() if sign < 0}
-    gains = {state: size for state, (sign, size) in row.items() if sign > 0}
-    balanced = vanishes(sp.Add(*gains.values()) - sp.Add(*losses.values()))
+def _pair_coefficients(balance: Balance) -> Iterator[tuple[Arrow, sp.Expr]]:
+    """Each gain of one monomial comes from a loss that covers it, or else from outside."""
+    is_conserved = vanishes(balance.net())
+    gains, losses = balance
 
-    def equal(gain: Any) -> list[str]:
-        return [state for state, loss in losses.items() if vanishes(loss - gain)]
+    def equal_losses(target: str) -> list[str]:
+        return [key for key, loss in losses.items() if vanishes(loss - gains[target])]
 
-    def covers(loss: Any, gain: Any) -> bool:
-        return not vanishes(loss) and (balanced or bool(np.all(_samples(loss - gain) >= 0)))
+    def covers(loss: sp.Expr, gain: sp.Expr) -> bool:
+        return not vanishes(loss) and (is_conserved or bool(np.all(_values(loss - gain) >= 0)))
 
-    for target in sorted(gains, key=lambda state: not equal(gains[state])):
+    # Gains that have an equal loss choose first.
+    for target in sorted(gains, key=lambda target: not equal_losses(target)):
         gain = gains[target]
-        sources = equal(gain) or [state for state, loss in losses.items() if covers(loss, gain)]
-        yield (sources[0] if sources else None, target), gain
-        if sources:
-            losses[sources[0]] -= gain
-    yield from (((source, None), loss) for source, loss in losses.items() if not vanishes(loss))
+        sources = equal_losses(target) or [key for key in losses if covers(losses[key], gain)]
+        source = sources[0] if sources else None
+        yield (source, target), gain
+        if source:
+            losses[source] -= gain
+    for source, loss in losses.items():
+        if not vanishes(loss):
+            yield (source, None), loss
+
+
+def _merge_false_returns(rates: dict[Arrow, sp.Expr]) -> None:
+    """Subtract from a flow each term that only looks like a flow back.
+
+    The gain S - S * exp(-b * I) of I seems to send S * exp(-b * I) from I to S. But that term
+    stops when S is empty, and not when I is. So it is a part of the flow from S to I.
+    """
+
+    def needs(term: sp.Expr, state: str | None) -> bool:
+        return term.subs(sp.Symbol(state), 0) == 0
+
+    for source, target in rates:
+        if source and target and (target, source) in rates:
+            for term in sp.Add.make_args(rates[source, target]):
+                if needs(term, target) and not needs(term, source):
+                    rates[source, target] -= term
+                    rates[target, source] -= term

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 from ..errors import DataError
 from ..fitting.unknowns import Free
@@ -13,8 +12,10 @@ from ..model.schedules import Schedule
 from ..model.values import Given
 from ..text import Markdown, markdown_table, rounded
 from ..translation import tr
+from .files import Table
 
-COLUMNS = {
+#: The fields that a row may have, with the headings of their columns.
+HEADINGS = {
     "meaning": "meaning",
     "term": "in the paper",
     "value": "value",
@@ -23,31 +24,38 @@ COLUMNS = {
 }
 
 
-def symbol_table(rows: Mapping[str, Any], model: Declaration, params: Given) -> Markdown:
-    from ..analysis.units import Units, for_show
+def symbol_table(rows: Mapping[str, Table], model: Declaration, params: Given) -> Markdown:
+    """The `rows`, by symbol. Where one has no value or unit, `params` and the model give them."""
+    from ..analysis.units import for_show, solve_units
 
     if missing := [key for key in model.parameters if key not in rows]:
         raise DataError(f"The table of {model.name} does not explain {', '.join(missing)}.")
-    units: dict[str, str | None] = dict.fromkeys(model.states, "1" if model.fractions else "people")
-    units |= Units(model, {k: v for k, v in model.units.items() if k in model.parameters})
-    filled = []
-    for key, row in rows.items():
-        unit = for_show(units.get(key) or "")
-        filled.append({"value": _value(params.get(key, "")), "unit": unit} | row)
-    shown = [column for column in COLUMNS if any(row.get(column) for row in filled)]
-    body = [
-        [f"${latex_name(key)}$", *(row.get(column, "") for column in shown)]
-        for key, row in zip(rows, filled, strict=True)
+    solver = solve_units(model, model.units)
+    units = {key: for_show(solver.text(key) or "") for key in model.states + model.parameters}
+    filled = [
+        {"value": _shown(params.get(key, "")), "unit": units.get(key, ""), **row}
+        for key, row in rows.items()
     ]
-    return Markdown(markdown_table(["symbol", *map(COLUMNS.get, shown)], body))
+    columns = {"symbol": [f"${latex_name(key)}$" for key in rows]}
+    for field, heading in HEADINGS.items():
+        cells = [row.get(field, "") for row in filled]
+        if any(cells):
+            columns[heading] = cells
+    return Markdown(markdown_table(list(columns), zip(*columns.values(), strict=True)))
 
 
-def _value(value: Any) -> str:
+def _shown(value: object) -> str:
+    """A parameter's value as the table shows it."""
     if isinstance(value, Schedule):
-        return ", ".join(dict.fromkeys(map(_value, value.values)))
+        distinct = dict.fromkeys(map(_shown, value.values))
+        return ", ".join(distinct)
     if isinstance(value, Free):
         return tr("fitted")
-    if isinstance(value, str):
-        expr = parse(value or "x")
-        return value and (rounded(expr.value) if expr.op == "number" else f"${latex(expr, True)}$")
-    return rounded(value) if isinstance(value, Real) else tr("varies")
+    if isinstance(value, Real):
+        return rounded(value)
+    if not isinstance(value, str):
+        return tr("varies")
+    if not value:
+        return ""
+    expr = parse(value)
+    return rounded(expr.value) if expr.op == "number" else f"${latex(expr, inline=True)}$"

@@ -1,19 +1,28 @@
-"""A model as events that move whole people, for runs by chance."""
+"""A model as events that move whole people, for stochastic simulation.
+
+Each flow is one event. A counter should rise with the very events that it counts, so that the
+total of infections equals the number who left S. So its rate is matched to the flows:
+
+1. If it is a sum of flows, each of those events adds 1 to it.
+2. If it is a multiple of a flow, that event is split by how much it adds (Poisson thinning).
+3. Failing both, each term of a flow becomes an event, and the two are tried again.
+4. Any other counter has events of its own.
+"""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations, islice
-from typing import Any, NamedTuple
+from itertools import chain, combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
+from ..aliases import Numbers
+from ..analysis.probe import ONE_PATCH, names_among, probe, random_points
 from ..cautions import warn
 from ..errors import ModelError
 from ..model.declaration import Declaration, Event, Flow, is_travel
 from ..model.expression import (
-    MIXING,
-    NUMPY,
     ONE,
     Expr,
     call,
@@ -28,37 +37,59 @@ from ..model.expression import (
 from ..model.values import Values
 from ..translation import tr
 
+#: The most sums of flows that a counter is compared with: a judgement of what stays quick.
+MOST_SUMS = 20_000
+#: Two rates are the same if they agree at this many random points, to within rounding error.
+POINTS = 3
+ROUNDING = 1e-9
 
-def _blurred_less(a: Any, b: Any) -> Any:
-    """Stands in for (a < b): between 0 and 1, never either, and 1 less the same for (b < a)."""
+
+def _blurred_less(a: Numbers, b: Numbers) -> Numbers:
+    """Stands in for (a < b). It is never 0 or 1, and with its (b < a) it adds up to 1."""
     return 0.5 + 0.4 * np.sin(b - a)
 
 
-#: For telling rates apart: no comparison or limit may hide a part of one.
-TRIAL = NUMPY | dict.fromkeys(MIXING, lambda matrix, x: matrix * x)
-TRIAL |= dict.fromkeys(("<", "<="), _blurred_less)
-TRIAL |= dict.fromkeys((">", ">="), lambda a, b: _blurred_less(b, a))
-TRIAL |= {"min": lambda a, b: (a + b) / 2 - 0.1 * np.cos(a - b)}
-TRIAL |= {"max": lambda a, b: (a + b) / 2 + 0.1 * np.cos(a - b)}
-#: The most sums of flows that a counter is compared with.
-MOST_SUMS = 20_000
+def _blurred_min(a: Numbers, b: Numbers) -> Numbers:
+    """Stands in for min(a, b). It always depends on both, in either order."""
+    return (a + b) / 2 - 0.1 * np.cos(a - b)
+
+
+#: Arithmetic for telling rates apart: no comparison or limit may hide a part of one.
+BLURRED = ONE_PATCH | {
+    "<": _blurred_less,
+    "<=": _blurred_less,
+    ">": lambda a, b: _blurred_less(b, a),
+    ">=": lambda a, b: _blurred_less(b, a),
+    "min": _blurred_min,
+    "max": lambda a, b: a + b - _blurred_min(a, b),
+}
 
 
 class Part(NamedTuple):
-    """An event, and the rate of the whole flow, or term of one, that it is a part of."""
+    """An event that makes up a share of a flow, or of one term of a flow."""
 
-    event: Event
-    whole: Expr
+    label: str
+    changes: dict[str, int]
     #: The position of that flow. Two flows may have the same rate.
     flow: int
+    #: The rate of the whole flow or term.
+    whole: Expr
+    share: Expr = ONE
 
+    def rate(self) -> Expr:
+        """How often this event happens."""
+        return multiply([self.share, self.whole])
 
-def as_event(flow: Flow) -> Event:
-    changes = {end: step for end, step in ((flow.source, -1), (flow.target, 1)) if end}
-    return Event(flow.label, flow.rate, changes)
+    def counted(self, counter: str, count: int, chance: Expr = ONE) -> "Part":
+        """The share `chance` of these events, each of which adds `count` more to `counter`."""
+        changes = dict(self.changes)
+        if count:
+            changes[counter] = changes.get(counter, 0) + count
+        return self._replace(changes=changes, share=multiply([chance, self.share]))
 
 
 def refuse_what_has_no_events(model: Declaration) -> None:
+    """Raise if a model cannot be simulated stochastically."""
     if model.delays:
         raise ModelError("A fixed delay cannot be run by chance. Use a chain of stages instead.")
     if model.fractions:
@@ -66,112 +97,121 @@ def refuse_what_has_no_events(model: Declaration) -> None:
 
 
 def events_of(model: Declaration, flows: Sequence[Flow], values: Values) -> list[Event]:
-    """One event for each flow, with the counters that it adds to."""
+    """The events that make up the flows, each with the counters that it adds to."""
     _refuse_travel(model, flows)
-    parts = [Part(as_event(flow), flow.rate, i) for i, flow in enumerate(flows)]
+    parts = []
+    for position, flow in enumerate(flows):
+        changes = {end: step for end, step in [(flow.source, -1), (flow.target, 1)] if end}
+        parts.append(Part(flow.label, changes, position, flow.rate))
     for counter in model.counters:
         rate = model.rates[counter]
-        if set(names(rate)) & set(model.counters):
+        if names_among(rate, model.counters):
             raise ModelError(
                 f"The counter {counter} depends on a counter. For chance, make it flows."
             )
         parts = (
-            _counting(counter, model, parts, values)
-            or _counting(counter, model, _by_terms(parts, model), values)
-            or [*parts, Part(Event(f"-> {counter}", rate, {counter: 1}), rate, len(parts))]
+            _with_counter(counter, parts, model, values)
+            or _with_counter(counter, _split_by_terms(parts, model), model, values)
+            or [*parts, Part(f"-> {counter}", {counter: 1}, len(parts), rate)]
         )
-    return [part.event for part in parts]
+    return [Event(part.label, part.rate(), part.changes) for part in parts]
 
 
 def _refuse_travel(model: Declaration, flows: Sequence[Flow]) -> None:
-    for arrival in (flow for flow in flows if is_travel(flow, model.states)):
+    """Travel is an inflow and an outflow. As two events, they would not move the same people."""
+    has_transfers = any(flow.source and flow.target for flow in flows)
+    for arrival in flows:
         leaving = [flow for flow in flows if flow.source == arrival.target and not flow.target]
+        if not (leaving and is_travel(arrival, model.states)):
+            continue
         same_rate = any(set(names(flow.rate)) <= set(names(arrival.rate)) for flow in leaving)
-        if same_rate or (leaving and any(flow.source and flow.target for flow in flows)):
+        if same_rate or has_transfers:
             raise ModelError(
                 f"As travel between patches, '{arrival.target} ->' and '-> {arrival.target}' would "
                 "be unrelated events, and lose people. Mix the patches by their contacts instead."
             )
-        if leaving:  # with no other flows, they may as well be births and deaths
-            text = tr("`-> {name}` and `{name} ->` are taken as births and deaths, not as travel.")
-            warn(text.format(name=arrival.target))
+        # With no other flows, they may as well be births and deaths.
+        text = tr("`-> {name}` and `{name} ->` are taken as births and deaths, not as travel.")
+        warn(text.format(name=arrival.target))
 
 
 def _positive_terms(rate: Expr, model: Declaration) -> list[Expr]:
     """The terms of a sum, if none is subtracted. Otherwise the rate is one term."""
-    found = terms(rate, set(model.states))
-    return [term for _, term in found] if all(sign > 0 for sign, _ in found) else [rate]
+    signs, found = zip(*terms(rate, set(model.states)), strict=True)
+    return [rate] if -1 in signs else list(found)
 
 
-def _by_terms(parts: list[Part], model: Declaration) -> list[Part]:
+def _split_by_terms(parts: list[Part], model: Declaration) -> list[Part]:
     """With an event for each term of a flow, so that a counter can follow one of them."""
     split = []
-    for event, whole, flow in parts:
-        pieces = _positive_terms(whole, model)
+    for part in parts:
+        pieces = _positive_terms(part.whole, model)
         if len(pieces) == 1:
-            split.append(Part(event, whole, flow))
-            continue
-        share = _share(event.rate, whole) or ONE
-        for piece in pieces:
-            split.append(Part(event._replace(rate=multiply([share, piece])), piece, flow))
+            pieces = [part.whole]  # as it was written
+        split += [part._replace(whole=piece) for piece in pieces]
     return split
 
 
-def _counting(counter: str, model: Declaration, parts: list[Part], values: Values) -> list[Part]:
+def _with_counter(
+    counter: str, parts: list[Part], model: Declaration, values: Values
+) -> list[Part]:
     """The parts, with a counter that follows a sum of them or multiples of them. Or else none."""
-
-    def counted(part: Part, count: int, share: Expr = ONE) -> Part:
-        event, step = part.event, part.event.changes.get(counter, 0) + count
-        changes = event.changes | {counter: step} if step else event.changes
-        return part._replace(event=Event(event.label, multiply([share, event.rate]), changes))
-
     rate = model.rates[counter]
-    if chosen := _adding_up_to(rate, [part.event.rate for part in parts], model):
-        return [counted(part, int(i in chosen)) for i, part in enumerate(parts)]
+    if chosen := _adding_up_to(rate, parts, model):
+        return [part.counted(counter, int(i in chosen)) for i, part in enumerate(parts)]
     for pieces in ([rate], _positive_terms(rate, model)):
-        followed = [_multiple_of(piece, parts, model) for piece in pieces]
-        if not all(followed):
-            continue
-        for (_, whole, flow), factor in filter(None, followed):
-            # A factor of 2.3 counts 2 each time, and one more with the chance 0.3.
-            least = max(0, math.ceil(np.max(evaluate(factor, values.on(0.0)))) - 1)
-            chance = call("-", factor, number(least)) if least else factor
-            ways = [(least + 1, chance), (least, call("-", ONE, chance))]
-            split = []
-            for part in parts:
-                same = part.whole == whole and part.flow == flow
-                split += [counted(part, *way) for way in ways] if same else [part]
-            parts = split
-        return parts
+        multiples = [_as_multiple(piece, parts, model) for piece in pieces]
+        if all(multiples):
+            for followed, factor in filter(None, multiples):
+                parts = _thinned(parts, followed, factor, counter, values)
+            return parts
     return []
 
 
-def _adding_up_to(rate: Expr, rates: list[Expr], model: Declaration) -> tuple[int, ...]:
-    """The positions of some `rates` whose sum is `rate` at random points, if there are any."""
-    rng = np.random.default_rng(1)
-    point = {key: rng.uniform(0.2, 0.8, 3) for key in (*model.known_names, *model.states, "t")}
-    with np.errstate(all="ignore"):
-        wanted, *sizes = (evaluate(expr, point, TRIAL) * np.ones(3) for expr in (rate, *rates))
-    near = [i for i, own in enumerate(rates) if {*names(own)} & {*model.states} <= {*names(rate)}]
-    subsets = (chosen for count in range(len(near)) for chosen in combinations(near, count + 1))
+def _thinned(
+    parts: list[Part], followed: Part, factor: Expr, counter: str, values: Values
+) -> list[Part]:
+    """The parts, where each event of the `followed` flow adds `factor` to a counter on average.
+
+    A factor of 2.3 adds 3 with the chance 0.3, and otherwise 2.
+    """
+    least = max(0, math.ceil(np.max(evaluate(factor, values.on(0.0)))) - 1)
+    chance = call("-", factor, number(least)) if least else factor
+    split = []
+    for part in parts:
+        if part.whole == followed.whole and part.flow == followed.flow:
+            split.append(part.counted(counter, least + 1, chance))
+            split.append(part.counted(counter, least, call("-", ONE, chance)))
+        else:
+            split.append(part)
+    return split
+
+
+def _adding_up_to(rate: Expr, parts: list[Part], model: Declaration) -> tuple[int, ...]:
+    """The positions of the fewest parts whose rates add up to `rate`, if there are any."""
+    points = random_points([*model.known_names, *model.states, "t"], POINTS)
+    wanted = probe(rate, points, BLURRED)
+    # A part that depends on other states than `rate` does cannot be among them.
+    candidates = {
+        i: probe(part.rate(), points, BLURRED)
+        for i, part in enumerate(parts)
+        if names_among(part.whole, model.states) <= set(names(rate))
+    }
+    counts = range(1, len(candidates) + 1)
+    subsets = chain.from_iterable(combinations(candidates, count) for count in counts)
     for chosen in islice(subsets, MOST_SUMS):
-        if np.allclose(sum(sizes[i] for i in chosen), wanted, rtol=1e-9, atol=0):
+        if np.allclose(sum(candidates[i] for i in chosen), wanted, rtol=ROUNDING, atol=0):
             return chosen
     return ()
 
 
-def _multiple_of(rate: Expr, parts: list[Part], model: Declaration) -> tuple[Part, Expr] | None:
+def _as_multiple(rate: Expr, parts: list[Part], model: Declaration) -> tuple[Part, Expr] | None:
     """A part and a factor without states, such that `rate` is the factor times `part.whole`."""
+    above, below = map(Counter, factors(rate))
     for part in parts:
-        factor = _share(rate, part.whole)
-        if factor is not None and not set(names(factor)) & set(model.states):
+        top, bottom = map(Counter, factors(part.whole))
+        factor = fraction(list((above - top).elements()), list((below - bottom).elements()))
+        divides = top <= above and bottom <= below
+        if divides and not names_among(factor, model.states):
             return part, factor
     return None
-
-
-def _share(whole: Expr, part: Expr) -> Expr | None:
-    """The factors that `whole` has besides all those of `part`."""
-    mine, theirs = ([Counter(side) for side in factors(expr)] for expr in (whole, part))
-    if any(b - a for a, b in zip(mine, theirs, strict=True)):
-        return None
-    return fraction(*(list((a - b).elements()) for a, b in zip(mine, theirs, strict=True)))

@@ -364,3 +364,22 @@ def test_a_large_tangled_model_answers_or_says_why_not():
 @pytest.mark.parametrize("rate", ["0.3 * S * I / (K + I)", "(season > 0) * 0.3 * S * I / N"])
 def test_a_bare_number_may_carry_the_unit_beside_a_size_or_a_switch(rate):
     assert epi.Model(flows={"S -> I": rate, "I -> R": "gamma * I"}).check() == []
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "0.3 * S * I / (1 + a * I)",
+        "0.3 * (1 + a * cos(w * t)) * S * I / N",
+        "0.3 * S * I(t - tau) / N",
+        "beta * growth^((t - start) / 7) * S * I / N",
+    ],
+)
+def test_a_bare_number_may_carry_the_unit_that_no_parameter_beside_it_can(rate):
+    findings = epi.Model(flows={"S -> I": rate, "I -> R": "gamma * I"}).check()
+    assert "units" not in {finding.kind for finding in findings}
+
+
+def test_a_rate_that_is_added_to_a_number_still_gets_its_unit():
+    model = epi.Model(flows={"I -> R": "0.5 * (0.1 + gamma) * I"})
+    assert model.infer_units() == {"gamma": "1/day"}
