@@ -1,8 +1,11 @@
-"""Steps of a report that know no name in the model, so that a hand-in can take any model."""
+"""Steps of a report that know no name in the model, so that a hand-in can take any model.
+
+Each works from the model's declaration and the values given to it. A step that does not suit the
+model says so, and the report goes on.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -28,10 +31,19 @@ NOT_APPLICABLE = for_later("*This step does not apply here.*")
 def if_applicable() -> Iterator[None]:
     """Run a step that suits only some models or data. If it is refused, show why and go on.
 
-        with epi.if_applicable():
-            display(model.jacobian())
-
     Any error but a `ModelError` or a `DataError` still stops the notebook.
+
+    Returns
+    -------
+    context manager
+        For a `with` block around the step.
+
+    Examples
+    --------
+    >>> daily = epi.Model(flows={"I -> R": "gamma * I"}, discrete=True)
+    >>> with epi.if_applicable():  # doctest: +ELLIPSIS
+    ...     daily.nondimensionalize()
+    *This step does not apply here.* A model in discrete time has a fixed step, ...
     """
     from IPython.display import display
 
@@ -51,10 +63,30 @@ def parameter_table(
 ) -> Markdown:
     """Each compartment and parameter, with its meaning, value, unit and source.
 
-    model, params, initial: as `epi.fit` takes them. A compartment's value is that on day 0.
-    meanings: by name, what each stands for. A warning lists those that have none.
-    sources: by name, where a value comes from, in Markdown, so that it may cite: "[@li2020]".
-        Any other is "fitted here", with its bounds, or "assumed".
+    Parameters
+    ----------
+    model : Model
+        Its equations give the units.
+    params : dict
+        The parameters' values, as `epi.fit` takes them.
+    initial : dict
+        The compartments' values on day 0. One that is left out is 0.
+    meanings : dict
+        By name, what each stands for. A warning lists those that have none.
+    sources : dict
+        By name, where a value comes from, in Markdown, so that it may cite: "[@li2020]". Any
+        other is "fitted here", with its bounds, or "assumed".
+
+    Returns
+    -------
+    Markdown
+        A table with a row for each symbol.
+
+    Examples
+    --------
+    >>> table = epi.parameter_table(sir, guesses, initial, {"N": "population"}, {"N": "census"})
+    >>> print(str(table).splitlines()[-1])
+    | $N$ | population | 100,000 | people | census |
     """
     unknowns = Unknowns(params, initial)
     # Any date will do for day 0. This is only to name a value that is missing or misspelt.
@@ -62,7 +94,7 @@ def parameter_table(
     values = {**dict.fromkeys(model.states, 0), **initial, **params}
     rows = {}
     for name, value in values.items():
-        source = sources.get(name) or _origin(value)
+        source = sources.get(name) or _default_source(value)
         in_one_cell = " ".join(source.replace("|", "&#124;").split())
         rows[name] = {"meaning": meanings.get(name, ""), "source": Markdown(in_one_cell)}
     if unexplained := [name for name in values if name not in meanings]:
@@ -70,21 +102,39 @@ def parameter_table(
     return symbol_table(rows, model, values)
 
 
-def _origin(value: Any) -> str:
+def _default_source(value: object) -> str:
+    """A value is fitted if any entry of it is free, and is otherwise assumed."""
     free = [one for one in single_values({"": value}, {}).values() if isinstance(one, Free)]
     if not free:
         return tr("assumed")
-    low, high = min(one.low for one in free), max(one.high for one in free)
+    low = min(one.low for one in free)
+    high = max(one.high for one in free)
     return tr("fitted here, between {low} and {high}", low=rounded(low, 2), high=rounded(high, 2))
 
 
 def sensitivity_of(fit: Fit, spread: float = 0.1, n: int = 2048) -> Iterator[Sobol]:
     """For each fitted series, the Sobol indices of its rise over the fitted days, on a log scale.
 
-    fit: the result of `epi.fit`.
-    spread: every parameter varies by this share of its value, either way. One that changes with
-        time, such as beta, is multiplied by a factor k_beta. Population sizes are held.
-    n: the base sample, as for `epi.sobol`.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `epi.fit`.
+    spread : float
+        Every parameter varies by this share of its value, either way. One that changes with time,
+        such as beta, is multiplied by a factor k_beta. Population sizes are held.
+    n : int
+        The base sample, as for `epi.sobol`.
+
+    Returns
+    -------
+    iterator of Sobol
+        The indices of each series in turn.
+
+    Examples
+    --------
+    >>> (cases,) = epi.sensitivity_of(fit, n=256)
+    >>> sorted(cases.total.index)  # N is a population size, so it is held
+    ['beta', 'gamma']
     """
     fitted, initial = fit.problem.unknowns.fill(fit.best.x)
     days = np.ceil(fit.problem.times[-1])
@@ -104,7 +154,8 @@ def _varied(model: Declaration, given: Given, spread: float) -> tuple[Given, Giv
     """The parameters, with a factor on each schedule; and the range of each number."""
     from ..analysis.pools import population_sizes
 
-    params, ranges = dict(given), {}
+    params = dict(given)
+    ranges = {}
     for name, value in given.items():
         if isinstance(value, Schedule):
             params |= {name: f"k_{name} * {name}_fitted", f"{name}_fitted": value, f"k_{name}": 1}
@@ -118,4 +169,5 @@ def _varied(model: Declaration, given: Given, spread: float) -> tuple[Given, Giv
 
 
 def _log_of_rise(curves: np.ndarray) -> np.ndarray:
+    """For each run, log(1 + its highest value less its lowest)."""
     return np.log1p(np.ptp(curves, axis=1))

@@ -52,3 +52,9 @@ def test_the_table_names_a_forgotten_value():
     model = epi.Model(flows={"A -> B": "gama * A"})
     with pytest.raises(epi.ModelError, match="needs a value for gama"):
         epi.parameter_table(model, {"gamma": epi.free(1)}, {"A": 9}, {}, {})
+
+
+def test_the_table_shows_the_unit_that_a_compartment_was_given():
+    model = epi.Model(flows={"W ->": "d * W"}, units={"W": "virions"})
+    shown = epi.parameter_table(model, {"d": 0.3}, {"W": 9}, {"W": "virus", "d": "decay"}, {})
+    assert "| $W$ | virus | 9 | virions | assumed |" in repr(shown)
