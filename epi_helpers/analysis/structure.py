@@ -102,7 +102,7 @@ class Network:
     def _with_positive_parameters(self, expr: Expr) -> Expr:
         """Whatever holds no state, such as 1 - p or max(0, t - 9), becomes a positive number."""
         if names(expr) and not names_among(expr, self.point):
-            # Any number well between 0 and 1 will do. This one differs between p and 1 - p.
+            # Its value hardly matters. It is from 0.3 to 0.5, and differs between p and 1 - p.
             return number(0.3 + 0.4 / (1 + len(list(walk(expr)))))
         return expr._replace(args=tuple(map(self._with_positive_parameters, expr.args)))
 

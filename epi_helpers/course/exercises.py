@@ -51,7 +51,7 @@ def exercise(name: str, answer: "Answer | None") -> Markdown:
 
     Examples
     --------
-    Any form of a formula passes:
+    A formula passes in whatever form:
 
     >>> epi.exercise("start.herd", "(beta - gamma) / beta")  # doctest: +ELLIPSIS
     **Correct.**...

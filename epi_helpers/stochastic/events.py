@@ -6,7 +6,7 @@ total of infections equals the number who left S. So its rate is matched to the 
 1. If it is a sum of flows, each of those events adds 1 to it.
 2. If it is a multiple of a flow, that event is split by how much it adds (Poisson thinning).
 3. Failing both, each term of a flow becomes an event, and the two are tried again.
-4. Any other counter has events of its own.
+4. A counter that still has no match gets events of its own.
 """
 
 import math
