@@ -1,22 +1,25 @@
-"""`fit`: estimate a model's free values from data."""
+"""`fit`: estimate a model's free values from data, by maximum likelihood.
+
+It reads the data (observations.py), sets them against the model (problem.py), searches from
+several initial guesses (likelihood_search.py), and hands back a `Fit` (result.py).
+"""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import DateLike
 from ..cautions import require_memory
-from ..errors import ModelError, nearest
+from ..errors import DataError, ModelError, require_choice, require_whole
 from ..model.declaration import Declaration
+from ..model.expression import names
 from ..model.values import Given
-from ..parallel import map_jobs
-from ..translation import tr
-from .diagnosis import SAME_PEAK
-from .likelihood_search import Problem
+from .likelihood_search import BYTES_PER_SEARCH, multistart
 from .losses import LOSSES
-from .observations import Observations, Reading
+from .observations import Days, Observations, Options, Target
+from .problem import Problem
 from .result import Fit
 from .time_axis import by_time
 from .unknowns import Unknowns
@@ -27,76 +30,110 @@ def fit(
     data: pd.DataFrame | pd.Series,
     params: Given,
     initial: Given,
-    observe: Mapping[str, Any] | str | None = None,
+    observe: Mapping[str, Target] | Target | None = None,
     *,
     loss: str = "negbin",
     counts: str | Mapping[str, str] | None = None,
     holds: str | Mapping[str, str] | None = None,
     time: str | None = None,
     weights: str | Mapping[str, float] | None = None,
-    skip: Any = None,
-    start: Any = None,
+    skip: Days | Mapping[str, Days] | None = None,
+    start: DateLike | None = None,
     starts: int = 4,
     seed: int = 1,
     executor: Executor | None = None,
 ) -> Fit:
-    """Estimate every value marked `epi.free(...)` in `params` and `initial`.
-
-    data: a DataFrame or a Series, by date or day: in its index, or in a `date` or `day` column.
-        Gaps and NaN are allowed.
-    observe: what each column measures, such as {"cases": "rho * C", "deaths": "D"}; for a single
-        column, just "C". With patches that is their sum, or one: {"Lodi": ("C", "Lodi")}.
-    holds: what a column is: a running "total" (the default), the "new" counts since the row
-        before, or a "level" such as the number in bed; one word, or one per column.
-    time: the column with the dates or days, if it has another name.
-    loss: "negbin", "poisson" or "least_squares".
-    counts: compare "daily" or "weekly" new counts, or the values as they are ("cumulative" or
-        "level"); one word, or one per column. Totals are compared as new counts from row to
-        row, except by least squares.
-    weights: for least squares, a factor on each column's errors, or "balanced" to divide each by
-        its typical size.
-    skip: dates to leave out, such as backlog days; one list, or one per column.
-    start: the date of day 0. By default the data's first.
-    starts: how many searches to run: from the guesses, then from points scattered by `seed`.
-        With more than one, and several series, each series is also tried as the one to follow.
-    executor: runs those searches side by side.
+    """Estimate every value marked `epi.free(...)`, by maximum likelihood.
 
     With nothing free, the result scores the given values against the data.
+
+    Parameters
+    ----------
+    model : Model
+        The model to fit.
+    data : DataFrame or Series
+        The observations by date or day: in the index, or in a `date` or `day` column. Gaps and
+        NaN are allowed.
+    params, initial : dict
+        As for `model.simulate`, with `epi.free(...)` in place of each unknown number.
+    observe : dict or str, optional
+        What each column measures, such as {"cases": "rho * C", "deaths": "D"}; for a single
+        column, just "C". With patches that is their sum, or one: {"Lodi": ("C", "Lodi")}. By
+        default, each column that is named after a compartment or a counter measures that.
+    loss : {"negbin", "poisson", "least_squares"}
+        How the data scatter about the model: as negative binomial counts, as Poisson counts, or
+        with normal errors.
+    counts : str or dict, optional
+        Compare "daily" or "weekly" new counts, or the values as they are ("cumulative" or
+        "level"); one word, or one for each column. By default totals are compared as new counts
+        from row to row, except by least squares.
+    holds : str or dict, optional
+        What a column is: a running "total" (the default), the "new" counts since the row before,
+        or a "level" such as the number in bed; one word, or one for each column.
+    time : str, optional
+        The column with the dates or days, if it has another name.
+    weights : dict or "balanced", optional
+        For least squares, a factor on each column's errors. "balanced" divides each by its
+        typical size. By default all are 1.
+    skip : list or dict, optional
+        Days or dates to leave out, such as those of a backlog; one list, or one for each column.
+    start : date, optional
+        The date of day 0. By default, where the data begin.
+    starts : int
+        How many searches to run: from the initial guesses, then from random points about them.
+        With more than one, and several series, each series is also tried as the one to follow.
+    seed : int
+        The seed of those random points.
+    executor : concurrent.futures.Executor, optional
+        Runs the searches side by side. By default they run one after another.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their intervals, the errors of the fit, and any warnings.
+
+    Examples
+    --------
+    The counts were simulated with beta = 0.3 and gamma = 0.1.
+
+    >>> both = guesses | {"gamma": epi.free(0.2, 0.01, 1)}
+    >>> found = epi.fit(sir, data, both, initial, {"cases": "C"}, counts="weekly")
+    >>> found.estimates.round(2).to_dict()
+    {'beta': 0.3, 'gamma': 0.1}
     """
-    if not isinstance(starts, int) or starts < 1:
-        raise ModelError(f"starts must be a whole number, 1 or more, not {starts!r}.")
-    if loss not in LOSSES:
-        raise ModelError(f"loss={loss!r} is not known. {nearest(loss, LOSSES)}")
+    require_whole("starts", starts)
+    require_memory(BYTES_PER_SEARCH * starts, f"{starts:,} starts", "A few dozen are plenty.")
+    require_choice("loss", loss, LOSSES)
+    count_loss = LOSSES[loss].counts
+    if weights is not None and count_loss:
+        raise ModelError("weights= goes with loss='least_squares'. Counts weigh themselves.")
+
     unknowns = Unknowns(params, initial)
-    require_memory(1e4 * starts, f"{starts:,} starts", "A few dozen are plenty.")
-    reading = Reading(holds, counts, skip, LOSSES[loss].counts)
-    on_time: list[str] = []
-    table = by_time(data, time, observe, remark=on_time.append)
-    observations = Observations(model, table, unknowns, observe, reading, start)
-    observations.remarks += on_time
-    for key in weights.keys() - {*observations.columns} if isinstance(weights, Mapping) else ():
-        raise ModelError(f"{key!r} is not one of the series. {nearest(key, observations.columns)}")
-    problem = Problem(model, observations, unknowns, loss, weights)
+    time_remarks: list[str] = []
+    table = by_time(data, time, observe, time_remarks.append)
+    options = Options(holds, counts, skip, weights, count_loss)
+    observed = Observations(model, table, unknowns, observe, options, start)
+    problem = Problem(
+        model,
+        unknowns,
+        observed.series,
+        loss,
+        start=observed.start,
+        simulated=bool(table.attrs.get("simulated")),
+        remarks=observed.remarks + time_remarks,
+        observed_names=names(*(series.output for series in observed.series)),
+    )
+    size = len(unknowns.labels)
+    if len(problem.y) <= size:
+        raise DataError(f"{len(problem.y)} data points cannot determine {size} unknowns.")
+
     # Any mistake in the values shows now, in its own words, rather than as a failed search.
-    at_guess = problem.curves(*unknowns.fill(unknowns.guess), problem.series, strict=True)
+    at_guess = problem.means(unknowns.guess)
     if len(at_guess) > 1:
         raise ModelError("A fit takes one number for each value, not an array of runs.")
     if not np.isfinite(at_guess).all():
         raise ModelError("At the guesses, what observe= asks for is infinite or not a number.")
-    points = unknowns.starts(starts if unknowns.labels else 1, seed)
-    ends = map_jobs(problem.search, points, executor, "Fitting")
-    highest = max(end.log_likelihood for end in ends)
-    # The earliest of those that tie, so that rounding does not choose among them.
-    best = next(end for end in ends if end.log_likelihood >= highest - 1e-4)
-    peaks = problem.other_peaks(best.x) if len(points) > 1 else []
-    higher = [peak for peak in peaks if peak.log_likelihood > highest + SAME_PEAK]
-    if higher:
-        best = max(higher, key=lambda peak: peak.log_likelihood)
-        problem.remarks.append(
-            tr(
-                "The likelihood has more than one peak, as the model cannot follow all the series "
-                "at once. This is the highest that was found: it takes some of them for noise."
-            )
-        )
-        ends = [best]
+
+    guesses = unknowns.initial_guesses(starts if size else 1, seed)
+    best, ends = multistart(problem, guesses, executor)
     return Fit(problem, best, ends)

@@ -1,166 +1,212 @@
-"""The posterior by MCMC: emcee's walkers move together, each move being one ensemble run."""
+"""The posterior distribution, by Markov chain Monte Carlo (MCMC).
 
+The sampler is emcee (Foreman-Mackey and others, 2013). Its walkers move together, so each move is
+one ensemble run. A walker's position is the vector x of the search, followed by the logarithms of
+the noise parameters. Convergence is judged by the integrated autocorrelation time and by split
+R-hat (Gelman and others, 2013).
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array, DayLike
 from ..cautions import Doubtful, require_memory
-from ..dates import day_of
 from ..drawable import Drawable
 from ..environment import progress
-from ..errors import ModelError, nearest
+from ..errors import ModelError, require_known
 from ..solve.runs import time_index
 from ..text import Described, code, labelled, markdown_table, with_warnings
 from ..translation import local, tr
-from .likelihood_search import Optimum, Problem
-from .losses import NegativeBinomial
-from .observations import Observed
+from .observed import Observed
+from .problem import Optimum, Problem
+from .uncertainty import LOWER, UPPER
+from .unknowns import Free, SearchSpace
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+#: SciPy distributions, such as `scipy.stats.norm(0.2, 0.05)`, by the label of an estimate.
+Priors = Mapping[str, "rv_frozen"]
 
 #: A chain has converged if it is this many autocorrelation times long, and R-hat is below this.
-MIN_LENGTH, MAX_RHAT = 25, 1.05
+#: Judgements. The walkers are not independent, so R-hat alone would be too kind.
+MIN_LENGTH = 25
+MAX_RHAT = 1.05
+#: A shorter chain leaves too little to work out those two. A judgement.
+LEAST_STEPS = 30
+#: By default the walkers come in groups of 16: one for every 6 values, and at least two.
+#: emcee needs twice as many walkers as values.
+WALKERS_IN_GROUP = 16
+VALUES_PER_GROUP = 6
+#: The walkers begin this close to the best fit, as a share of each value's scale. A judgement.
+INITIAL_SCATTER = 2e-3
+#: The shares of differential-evolution moves and of stretch moves. A judgement.
+EVOLUTION_SHARE = 0.9
+STRETCH_SHARE = 0.1
+#: The memory allowed for each number in a chain and in a prediction: 4 and 5 copies of a float.
+BYTES_IN_CHAIN = 32.0
+BYTES_IN_PREDICTION = 40.0
+#: The quantiles of predictive bands: the median, and the ends of the 50% and 95% intervals.
+BAND_LEVELS = [LOWER, 0.25, 0.5, 0.75, UPPER]
 
 
 @dataclass(repr=False)
 class Bands(Drawable):
-    """Predictive quantiles for each series, in `quantiles`, beside the `data` that were fitted.
+    """The result of `posterior.predict`.
 
-    `plot(title, log=False, later=None)` draws them; `later` has more of the data, to check against.
+    `plot(title, log=False, later=None)` draws it; `later` has more of the data, to check against.
+
+    Attributes
+    ----------
+    series : list of Observed
+        What each series measures, and on which days.
+    quantiles : dict of DataFrame
+        For each series, the predictive quantiles 0.025, 0.25, 0.5, 0.75 and 0.975, by day or date.
+    data : dict of Series
+        For each series, the values that were fitted.
+    simulated : bool
+        Whether those are simulated.
+    start : Timestamp or None
+        The date of day 0.
     """
 
     series: list[Observed]
     quantiles: dict[str, pd.DataFrame]
     data: dict[str, pd.Series]
     simulated: bool
-    start: pd.Timestamp | None = None
+    start: pd.Timestamp | None
 
     def __repr__(self) -> str:
         return f"Predictive bands for {', '.join(self.quantiles)}: see .quantiles and .plot()"
 
 
-class Target:
-    """The log-posterior. A point is the unknowns on the search's scale, then the log noise."""
-
-    def __init__(self, problem: Problem, priors: Mapping[str, Any]) -> None:
-        self.problem, self.priors, unknowns = problem, priors, problem.unknowns
-        for name, prior in priors.items():
-            if name not in unknowns.labels:
-                raise ModelError(f"{name!r} was not fitted. {nearest(name, unknowns.labels)}")
-            if not hasattr(prior, "logpdf"):
-                raise ModelError(f"The prior of {name} must be like scipy.stats.norm(0.2, 0.05).")
-        self.size = len(unknowns.labels)
-        self.noises = problem.noises
-        dispersed = isinstance(problem.loss, NegativeBinomial)
-        least, most = np.log(NegativeBinomial.bounds) if dispersed else (-np.inf, np.inf)
-        self.low = np.concatenate([unknowns.low, [least] * len(self.noises)])
-        self.high = np.concatenate([unknowns.high, [most] * len(self.noises)])
-
-    def noise(self, points: np.ndarray, series: list[Observed]) -> np.ndarray:
-        """The noise of each value of `series`, for each point."""
-        levels = np.exp(points[:, self.size :]) if self.noises else np.ones((len(points), 1))
-        spreads = [self.problem.spread[part.start] for part in self.problem.parts]
-        return np.repeat(levels * spreads, [len(s.ends) for s in series], axis=1)
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        problem, unknowns = self.problem, self.problem.unknowns
-        result = np.full(len(points), -np.inf)
-        inside = ((self.low <= points) & (points <= self.high)).all(axis=1)
-        if inside.any():
-            x = points[inside, : self.size]
-            noise = self.noise(points[inside], problem.series)
-            with np.errstate(all="ignore"):
-                density = problem.loss.log_likelihood(problem.y, problem.predict(x), noise).sum(1)
-            density += x[:, unknowns.logged].sum(axis=1)  # priors are on the values, not their logs
-            for name, prior in self.priors.items():
-                density += prior.logpdf(unknowns.to_natural(x)[:, unknowns.labels.index(name)])
-            result[inside] = np.where(np.isnan(density), -np.inf, density)
-        return result
-
-
 class Posterior(Described, Drawable, Doubtful):
-    """Draws from a posterior.
+    """The result of `fit.sample`. `plot(title, names=None)` is the pair plot.
 
-    draws: a row for each draw. summary: median, 95% interval, effective sample size and R-hat.
-    converged, warnings: whether the chain is long enough to trust.
-
-    `plot(title, names=None)` is the pair plot.
+    Attributes
+    ----------
+    draws : DataFrame
+        A row for each draw, and a column for each estimate and noise parameter.
+    summary : DataFrame
+        For each of those: the `median`, the 95% interval from `low` to `high`, the effective
+        sample size `ess`, and `rhat`.
+    converged : bool
+        Whether the chain is long enough to trust.
+    warnings : list of str
+        For which values it is not.
+    simulated : bool
+        Whether the data are simulated.
     """
 
-    def __init__(self, target: Target, chain: np.ndarray) -> None:
+    def __init__(self, problem: Problem, space: SearchSpace, chain: Array) -> None:
+        """`chain` is shaped (steps, walkers, values)."""
         from emcee.autocorr import integrated_time
 
-        self._target, self.simulated = target, target.problem.simulated
-        unknowns = target.problem.unknowns
-        self._points = points = chain.reshape(-1, chain.shape[-1])
-        natural = [unknowns.to_natural(points[:, : target.size]), np.exp(points[:, target.size :])]
-        self.draws = pd.DataFrame(np.hstack(natural), columns=unknowns.labels + target.noises)
+        self._problem = problem
+        self._points = points = np.concatenate(chain)
+        self.simulated = problem.simulated
+        labels = problem.unknowns.labels + problem.noise_labels
+        self.draws = pd.DataFrame(space.to_natural(points), columns=labels)
         with np.errstate(all="ignore"):
-            memory = integrated_time(chain, tol=0)
-            self.summary = self.draws.quantile([0.5, 0.025, 0.975]).T.set_axis(
-                ["median", "low", "high"], axis=1
-            )
-            self.summary["ess"], self.summary["rhat"] = len(points) / memory, _split_rhat(chain)
-        good = (len(chain) >= MIN_LENGTH * memory) & (self.summary["rhat"] < MAX_RHAT)
-        self.converged = bool(good.all())
-        unsettled = ", ".join(code(name) for name in good.index[~good])
+            autocorrelation_time = integrated_time(chain, tol=0)
+            rhat = _split_rhat(chain)
+            quantiles = self.draws.quantile([0.5, LOWER, UPPER]).set_axis(["median", "low", "high"])
+            self.summary = quantiles.T.assign(ess=len(points) / autocorrelation_time, rhat=rhat)
+        good = (len(chain) >= MIN_LENGTH * autocorrelation_time) & (rhat < MAX_RHAT)
+        self.converged = all(good)
+        self._not_converged = self.summary.index[~good]
+
+    def doubts(self) -> list[str]:
+        """The warning that the chain is too short, if it is."""
+        if self.converged:
+            return []
         warning = tr(
             "The chain has not converged for {names}: it should be {length} "
             "autocorrelation times long, with R-hat below {rhat}. Do not trust these "
             "intervals. Take more steps, or give priors.",
-            names=unsettled,
+            names=", ".join(map(code, self._not_converged)),
             length=MIN_LENGTH,
             rhat=MAX_RHAT,
         )
-        self._doubts = [] if self.converged else [warning]
+        return [warning]
 
-    def doubts(self) -> list[str]:
-        return self._doubts
-
-    def _chosen(self, count: int) -> np.ndarray:
+    def _choose(self, count: int) -> tuple[Array, Array]:
+        """The unknowns x and the noise parameters of `count` draws, the same ones every time."""
         self.caution()
-        size = 40.0 * count * (len(self._target.problem.y) + self._points.shape[1])
-        require_memory(size, f"{count:,} draws", "Lower count=.")
-        rng = np.random.default_rng(1)
-        return self._points[rng.choice(len(self._points), count, replace=count > len(self._points))]
+        available, size = self._points.shape
+        memory = BYTES_IN_PREDICTION * count * (len(self._problem.y) + size)
+        require_memory(memory, f"{count:,} draws", "Lower count=.")
+        chosen = np.random.default_rng(1).choice(self._points, count, replace=count > available)
+        return _x_and_noise(self._problem, chosen)
 
-    def values(self, count: int = 500) -> tuple[dict[str, Any], dict[str, Any]]:
-        """`params` and `initial` with arrays of `count` draws, ready for `model.ensemble`."""
-        problem = self._target.problem
-        params, initial = problem.unknowns.fill(self._chosen(count)[:, : self._target.size])
-        return problem.for_model(params), initial
+    def values(self, count: int = 500) -> tuple[dict, dict]:
+        """Draws from the posterior, ready for `model.ensemble`.
 
-    def predict(self, until: Any = None, count: int = 1000, seed: int = 1) -> Bands:
-        """Bands for the fitted counts up to a day or date, with reporting noise included."""
-        target, problem = self._target, self._target.problem
-        last = problem.times[-1] if until is None else day_of(until, problem.start)
-        series = [_continued(one, last) for one in problem.series]
-        points = self._chosen(count)
-        mean = problem.curves(*problem.unknowns.fill(points[:, : target.size]), series, strict=True)
-        noisy = problem.loss.draw(np.random.default_rng(seed), mean, target.noise(points, series))
-        levels = [0.025, 0.25, 0.5, 0.75, 0.975]
-        edges = np.cumsum([len(one.ends) for one in series])[:-1]
-        parts = np.split(np.quantile(noisy, levels, axis=0).T, edges)
-        return Bands(
-            series,
-            {
-                one.name: pd.DataFrame(part, time_index(one.ends, problem.start), levels)
-                for one, part in zip(series, parts, strict=True)
-            },
-            {
-                s.name: pd.Series(s.values, time_index(s.ends, problem.start))
-                for s in problem.series
-            },
-            self.simulated,
-            problem.start,
-        )
+        Parameters
+        ----------
+        count : int
+            How many draws.
+
+        Returns
+        -------
+        params, initial : dict
+            As they were given to `epi.fit`, with an array of draws for each free value.
+
+        Examples
+        --------
+        >>> drawn_params, drawn_initial = fit.sample(100).values(20)
+        >>> sir.ensemble(drawn_params, drawn_initial, 100).shape
+        (20, 101, 4)
+        """
+        x, _ = self._choose(count)
+        params, initial = self._problem.unknowns.fill(x)
+        return self._problem.for_model(params), initial
+
+    def predict(self, until: DayLike | None = None, count: int = 1000, seed: int = 1) -> Bands:
+        """Posterior predictive bands for the fitted counts, with the reporting noise included.
+
+        Parameters
+        ----------
+        until : day or date, optional
+            Where the bands end. By default, on the last day that was fitted.
+        count : int
+            How many draws the bands are made from.
+        seed : int
+            The seed of the reporting noise.
+
+        Returns
+        -------
+        Bands
+            The quantiles of each series, which `plot()` draws beside the data.
+
+        Examples
+        --------
+        >>> bands = fit.sample(100).predict("2020-06-30", count=200)
+        >>> bands.quantiles["cases"].columns.tolist()
+        [0.025, 0.25, 0.5, 0.75, 0.975]
+        """
+        fitted = self._problem
+        start = fitted.start
+        ahead = replace(fitted, series=[one.until(fitted.day(until)) for one in fitted.series])
+        x, noise = self._choose(count)
+        rng = np.random.default_rng(seed)
+        counts = ahead.loss.draw(rng, ahead.means(x), ahead.noise_by_value(noise))
+        quantiles = {
+            one.name: pd.DataFrame(part, time_index(one.ends, start), BAND_LEVELS)
+            for one, part in ahead.split(np.quantile(counts, BAND_LEVELS, axis=0).T)
+        }
+        data = {
+            one.name: pd.Series(one.values, time_index(one.ends, start)) for one in fitted.series
+        }
+        return Bands(ahead.series, quantiles, data, self.simulated, start)
 
     def _repr_markdown_(self) -> str:
-        rows = [
-            [code(name), median, low, high, float(f"{ess:.2g}"), local(rhat, ".2f")]
-            for name, median, low, high, ess, rhat in self.summary.itertuples()
-        ]
         header = [
             tr("sampled here"),
             "median",
@@ -169,64 +215,84 @@ class Posterior(Described, Drawable, Doubtful):
             tr("effective draws"),
             "R-hat",
         ]
+        rows = [
+            [code(name), *quantiles, float(f"{ess:.2g}"), local(rhat, ".2f")]
+            for name, *quantiles, ess, rhat in self.summary.itertuples()
+        ]
         return labelled(with_warnings(markdown_table(header, rows), self.warnings), self.simulated)
 
 
-def _continued(series: Observed, last: float) -> Observed:
-    """The counts that were fitted, then more of the same kind up to `last`."""
-    if series.starts is None:
-        daily = np.arange(series.ends[0], max(series.ends[0], last) + 1e-9)
-        return replace(series, ends=np.union1d(daily, series.ends[series.ends <= last]))
-    later = np.arange(series.ends[-1] + series.span, last + 1e-9, series.span)
-    kept = series.ends <= max(last, series.ends[0])
-    return replace(
-        series,
-        ends=np.append(series.ends[kept], later),
-        starts=np.append(series.starts[kept], later - series.span),
-    )
-
-
-def _split_rhat(chain: np.ndarray) -> np.ndarray:
-    """Gelman and Rubin's ratio, with each half of each walker as a chain."""
+def _split_rhat(chain: Array) -> Array:
+    """Gelman and Rubin's ratio of variances, with each half of each walker as a chain."""
     half = len(chain) // 2
-    halves = np.concatenate([chain[:half], chain[-half:]], axis=1)
+    halves = np.hstack([chain[:half], chain[-half:]])
     within = halves.var(axis=0, ddof=1).mean(axis=0)
-    return np.sqrt((half - 1) / half + halves.mean(axis=0).var(axis=0, ddof=1) / within)
+    between = halves.mean(axis=0).var(axis=0, ddof=1)
+    return np.sqrt((half - 1) / half + between / within)
+
+
+def _x_and_noise(problem: Problem, points: Array) -> tuple[Array, Array]:
+    """Rows of walkers' positions, as rows of unknowns and rows of noise parameters."""
+    size = len(problem.unknowns.labels)
+    return points[:, :size], np.exp(points[:, size:])
+
+
+def _log_posterior(problem: Problem, space: SearchSpace, priors: Priors, points: Array) -> Array:
+    """The log of the posterior density at rows of positions, up to a constant."""
+    unknowns = problem.unknowns
+    result = np.full(len(points), -np.inf)
+    inside = np.all(space.clip(points) == points, axis=1)
+    if inside.any():
+        x, noise = _x_and_noise(problem, points[inside])
+        with np.errstate(all="ignore"):
+            density = problem.log_likelihood(problem.trial_means(x), noise)
+        # Priors are on the values, not their logs. This is the Jacobian of that change of variable.
+        density += x[:, unknowns.logged].sum(axis=1)
+        for name, prior in priors.items():
+            density += prior.logpdf(unknowns.to_natural(x)[:, unknowns.labels.index(name)])
+        result[inside] = np.fmax(density, -np.inf)  # NaN, from an impossible run, becomes -inf
+    return result
 
 
 def sample(
-    problem: Problem,
-    best: Optimum,
-    steps: int,
-    priors: Mapping[str, Any],
-    walkers: int | None,
-    seed: int,
+    problem: Problem, best: Optimum, steps: int, priors: Priors, walkers: int | None, seed: int
 ) -> Posterior:
-    import emcee
+    """Run the chain. `Fit.sample` describes the arguments."""
+    from emcee import EnsembleSampler, State
+    from emcee.moves import DEMove, StretchMove
 
-    target = Target(problem, priors)
-    noise = [best.noise[part.start] / problem.spread[part.start] for part in problem.parts]
-    # Walkers magnify any difference in where they start, so start alike on every machine.
-    centre = np.array([float(f"{v:.3g}") for v in [*best.x, *np.log(noise)[: len(target.noises)]]])
-    walkers = walkers or max(32, 16 * int(np.ceil(len(centre) / 6)))
-    if not target.size or steps < 30 or walkers < 2 * len(centre) + 2:
+    unknowns = problem.unknowns
+    require_known(priors, unknowns.labels, "{} was not fitted.")
+    for name, prior in priors.items():
+        if not hasattr(prior, "logpdf"):
+            raise ModelError(f"The prior of {name} must be like scipy.stats.norm(0.2, 0.05).")
+    space = SearchSpace(unknowns.free + [Free(noise, *problem.loss.bounds) for noise in best.noise])
+    size = len(space.free)
+    walkers = walkers or WALKERS_IN_GROUP * max(2, math.ceil(size / VALUES_PER_GROUP))
+    if not unknowns.free or steps < LEAST_STEPS or walkers < 2 * size + 2:
         raise ModelError(
-            "MCMC needs a free value, 30 steps, and over twice as many walkers as values."
+            f"MCMC needs a free value, {LEAST_STEPS} steps, and over twice as many walkers as "
+            "values."
         )
-    require_memory(32.0 * steps * walkers * len(centre), f"{steps:,} steps", "Take fewer.")
-    scale = np.concatenate(
-        [problem.unknowns.scale(centre[: target.size]), np.ones(len(target.noises))]
-    )
-    points = centre + 2e-3 * scale * np.random.default_rng(seed).normal(size=(walkers, len(centre)))
-    points = np.where(points < target.low, 2 * target.low - points, points)
-    points = np.where(points > target.high, 2 * target.high - points, points)
-    if not np.isfinite(target(points)).all():
+    require_memory(BYTES_IN_CHAIN * steps * walkers * size, f"{steps:,} steps", "Take fewer.")
+
+    # Walkers magnify any difference in where they begin, so round it to be alike on every machine.
+    centre = np.array([float(f"{value:.3g}") for value in np.append(best.x, np.log(best.noise))])
+    normal = np.random.default_rng(seed).normal(size=(walkers, size))
+    points = centre + INITIAL_SCATTER * space.scale(centre) * normal
+    # A walker that lands beyond a bound is reflected in it.
+    points = np.maximum(points, 2 * space.low - points)
+    points = np.minimum(points, 2 * space.high - points)
+    log_posterior = partial(_log_posterior, problem, space, priors)
+    if not np.isfinite(log_posterior(points)).all():
         raise ModelError(
             "The priors rule out the best fit. Give free() the same bounds as they have."
         )
-    moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.StretchMove(), 0.1)]
-    sampler = emcee.EnsembleSampler(walkers, len(centre), target, moves=moves, vectorize=True)
-    state = emcee.State(points, random_state=np.random.RandomState(seed).get_state())
+
+    moves = [(DEMove(), EVOLUTION_SHARE), (StretchMove(), STRETCH_SHARE)]
+    sampler = EnsembleSampler(walkers, size, log_posterior, moves=moves, vectorize=True)
+    state = State(points, random_state=np.random.RandomState(seed).get_state())
     for _ in progress(sampler.sample(state, iterations=steps), "Sampling", steps):
-        pass
-    return Posterior(target, sampler.get_chain(discard=steps // 3))
+        pass  # the sampler keeps each step itself
+    burn_in = steps // 3
+    return Posterior(problem, space, sampler.get_chain(discard=burn_in))

@@ -1,272 +1,253 @@
-"""The data of a fit, cut into the numbers that the model is compared with."""
+"""The data of a fit, cut into the numbers that the model is compared with.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+Each column goes through the same steps: settle how to read it, check that it can be what it is
+said to be, take differences if new counts are wanted, and leave out what cannot be used.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
+from ..aliases import Array, DateLike, DayLike
 from ..dates import as_date, day_of
-from ..errors import DataError, ModelError, nearest
+from ..errors import DataError, ModelError, require_choice, require_known
 from ..model.declaration import Declaration
 from ..model.expression import Expr
 from ..model.values import parse_output
 from ..solve.runs import time_index
-from ..text import literal, rounded
-from ..translation import term, tr
+from ..text import rounded
+from ..translation import tr
+from .losses import root_mean_square
 from .meaning import Output, check_meaning, last_reported
-from .time_axis import by_time, days_of
+from .observed import WEEK, Observed, readings_of, spans_any, usual
+from .time_axis import days_of, require_columns
 from .unknowns import Unknowns
+from .wording import MOST_LISTED, listed, shown_name
 
-#: The least days between the readings that are differenced; None: they are used as they are.
-SPACING = {"cumulative": None, "level": None, "daily": 1, "weekly": 7, "new": 0}
+#: What a column measures: an expression such as "rho * C", or that and the name of a patch.
+Target = str | tuple[str, str]
+#: One day or date, or several.
+Days: TypeAlias = DayLike | Iterable[DayLike]
+
+#: For each choice of `counts`, the least days between the readings that are differenced.
+#: With None they are used as they are.
+SPACING = {"cumulative": None, "level": None, "daily": 1, "weekly": WEEK, "new": 0}
 HOLDS = ("total", "new", "level")
+#: Choices of both `holds` and `counts`. Given for one, they are the default of the other.
+SHARED_CHOICES = ("new", "level")
+#: Reports are not made at the same hour each time, so one may be this many days early. A judgement.
+EARLY = 0.1
 
 
-class Reading(NamedTuple):
-    """The user's options on how to read the columns, and whether the loss is one for counts."""
+class Options(NamedTuple):
+    """The arguments of `epi.fit` on how to read the data: each a value, or a value by column."""
 
     holds: Any
     counts: Any
     skip: Any
-    of_counts: bool
+    weights: Any
+    #: Whether the loss is one for counts.
+    count_loss: bool
 
-
-@dataclass
-class Observed:
-    """One series. Value i is the reading at ends[i], less that at starts[i] if it has one."""
-
-    name: str
-    holds: str
-    counts: str
-    output: Expr
-    patch: int | None
-    values: np.ndarray
-    ends: np.ndarray
-    starts: np.ndarray | None
-    #: For a column of new counts, the days that each row covers.
-    row_days: float = 0.0
-
-    @property
-    def span(self) -> float:
-        """The usual number of days that a new count covers."""
-        return 0.0 if self.starts is None else _usual(self.ends - self.starts)
-
-    @property
-    def kind(self) -> str:
-        if self.starts is None:
-            return "level" if self.holds == "level" else self.counts
-        return {1.0: "daily", 7.0: "weekly"}.get(
-            self.span, tr("new in {days:g} days", days=self.span)
-        )
-
-    def in_patch(self, curves: np.ndarray) -> np.ndarray:
-        """From curves shaped (runs, times, patches): this series' patch, or the sum of all."""
-        summed = self.patch is None and curves.shape[2] > 1
-        return curves.sum(axis=2) if summed else curves[:, :, self.patch or 0]
-
-    def of_model(self, curves: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The same numbers from model curves shaped (runs, times, patches)."""
-        curve = self.in_patch(curves)
-        ends = curve[:, times.searchsorted(self.ends)]
-        return ends if self.starts is None else ends - curve[:, times.searchsorted(self.starts)]
-
-    def taken_from(self, data: Any, origin: pd.Timestamp | None) -> np.ndarray:
-        """The same numbers from another table like the fitted one; NaN where it has none."""
-        table = by_time(data)
-        if self.name not in table:
-            raise DataError(
-                f"The data have no {self.name!r}. {nearest(self.name, map(str, table))}"
+    def of_column(self, name: str, table: pd.DataFrame) -> "Options":
+        """The options of one column, checked, and with their defaults filled in."""
+        holds, counts, skip, weight, count_loss = (_pick(option, name, table) for option in self)
+        if holds is not None:
+            require_choice("holds", holds, HOLDS)
+        elif counts in SHARED_CHOICES:
+            holds = counts
+        if not counts and holds in SHARED_CHOICES:
+            counts = holds
+        elif not counts:
+            counts = "daily" if count_loss else "cumulative"
+        require_choice("counts", counts, SPACING)
+        if holds == "level" and SPACING[counts] is not None:
+            raise ModelError(
+                f"{name!r} is a level, so it has no {counts} counts. Leave out counts=."
             )
-        readings, days, unknown = _readings(
-            table[self.name], days_of(table.index, origin), self.holds
-        )
-        ends = _read_off(self.ends, days, readings)
-        if self.starts is None:
-            return ends
-        new = ends - _read_off(self.starts, days, readings)
-        return np.where(_spans_any(self.starts, self.ends, unknown), np.nan, new)
+        if not is_list_like(skip):
+            skip = [] if skip is None else [skip]
+        return Options(holds, counts, skip, weight, count_loss)
 
 
-def per_series(setting: Any, name: str, default: Any) -> Any:
-    """A setting given for all series at once, or by series in a dictionary."""
-    value = setting.get(name) if isinstance(setting, Mapping) else setting
-    return default if value is None else value
+def _pick(option: Any, name: str, table: pd.DataFrame) -> Any:
+    """One column's value of an option that is given for all at once, or in a dictionary."""
+    if not isinstance(option, Mapping):
+        return option
+    require_columns(option, table, ModelError)
+    return option.get(name)
 
 
 class Observations:
-    """Every observed `series`, the date of day 0, and `remarks` on what was left out."""
+    """The columns of a table from `by_time`, ready to be fitted.
+
+    Attributes
+    ----------
+    series : list of Observed
+        One for each observed column.
+    start : Timestamp or None
+        The date of day 0, if there are dates.
+    remarks : list of str
+        What was left out, or is doubtful.
+    """
 
     def __init__(
         self,
         model: Declaration,
-        data: pd.DataFrame,
+        table: pd.DataFrame,
         unknowns: Unknowns,
-        observe: Mapping[str, Any] | str | None,
-        reading: Reading,
-        start: Any,
+        observe: Mapping[str, Target] | Target | None,
+        options: Options,
+        start: DateLike | None,
     ) -> None:
-        self.reading, self.simulated = reading, bool(data.attrs.get("simulated"))
-        self.columns, self.remarks = list(data.columns), list[str]()
-        if isinstance(observe, str | tuple):
-            if len(data.columns) > 1:
-                raise ModelError(f"Say which column is meant: observe={{'heading': {observe!r}}}.")
-            observe = {data.columns[0]: observe}
-        observe = observe or {key: key for key in data.columns if key in model.states}
-        if not observe:
-            raise ModelError("Say what the data's columns measure: observe={'cases': 'C'}.")
-        for setting in (observe, *reading[:3]):
-            for key in setting.keys() - {*data.columns} if isinstance(setting, Mapping) else ():
-                error = DataError if setting is observe else ModelError
-                raise error(f"The data have no {key!r}. {nearest(key, map(str, data.columns))}")
-        self.start = None if start is None else as_date(start)
-        if self.start is None and isinstance(data.index, pd.DatetimeIndex):
-            self.start = data.index[0]
-            if "new" in map(self._holds, observe):  # day 0 is where the first count begins
-                self.start -= pd.Timedelta(days=_usual(np.diff(days_of(data.index, self.start))))
-        days = days_of(data.index, self.start)
+        targets = _targets(model, table, observe)
+        by_column = {name: options.of_column(name, table) for name in targets}
+
+        index = table.index
+        self._row_days = usual(np.diff(days_of(index, index[0])))
+        self.start = None
+        if start is not None:
+            self.start = as_date(start)
+        elif isinstance(index, pd.DatetimeIndex):
+            self.start = index[0]
+            if any(column.holds == "new" for column in by_column.values()):
+                # The first count covers the time before its row.
+                self.start -= pd.Timedelta(days=self._row_days)
+        self._days = days = days_of(index, self.start)
         if days[0] < 0:
             raise DataError("The data begin before day 0. Cut them, or give an earlier start=.")
+
+        self.remarks: list[str] = []
         self.series: list[Observed] = []
+        # Columns with the same expression, as for patches, share the runs that check it.
         outputs: dict[Expr, Output] = {}
-        for key, target in observe.items():
-            text, patch = target if isinstance(target, tuple) else (target, None)
-            if patch is not None and patch not in model.patches:
-                raise ModelError(f"{patch!r} is not a patch. {nearest(patch, model.patches)}")
+        for name, target in targets.items():
+            text, place = target if isinstance(target, tuple) else (target, None)
+            patch = None
+            if place is not None:
+                require_known([place], model.patches, "{} is not a patch.")
+                patch = model.patches.index(place)
             expr = parse_output(model, text, unknowns.params)
             output = outputs.setdefault(expr, Output(model, expr, unknowns, self.start, days[-1]))
-            series = self._cut(data[key], days, output)
-            place = None if patch is None else model.patches.index(patch)
-            row_days = _usual(np.diff(days)) if series.holds == "new" else 0.0
-            self.series.append(self._usable(replace(series, patch=place, row_days=row_days)))
+            self.series.append(self._cut(table[name], by_column[name], output, patch))
 
-    def _holds(self, name: str) -> str | None:
-        implied = {"level": "level", "new": "new"}.get(per_series(self.reading.counts, name, ""))
-        holds = per_series(self.reading.holds, name, implied)
-        if holds is not None and holds not in HOLDS:
-            raise ModelError(f"holds={holds!r} is not known. {nearest(holds, HOLDS)}")
-        return holds
-
-    def _cut(self, column: pd.Series, days: np.ndarray, output: Output) -> Observed:
-        """A count that spans a gap in running totals covers the whole gap."""
-        name: Any = column.name
-        holds = self._holds(name)
-        usual = {"level": "level", "new": "new"}.get(holds or "")
-        counts = per_series(self.reading.counts, name, usual)
-        counts = counts or ("daily" if self.reading.of_counts else "cumulative")
-        if counts not in SPACING:
-            raise ModelError(f"counts={counts!r} is not known. {nearest(counts, SPACING)}")
-        spacing = SPACING[counts]
-        if holds == "level" and spacing is not None:
-            raise ModelError(
-                f"{name!r} is a level, so it has no {counts} counts. Leave out counts=."
-            )
-        readings, days, unknown = _readings(column, days, holds)
-        if holds in (None, "total") and (last := last_reported(readings)) and not output.falls:
+    def _readings(
+        self, column: pd.Series, holds: str | None, output: Output
+    ) -> tuple[Array, Array, Array]:
+        """As `readings_of`, less an end that was no longer reported or a start before day 0."""
+        readings, days, missing = readings_of(column, self._days, holds)
+        name = shown_name(column)
+        last = last_reported(readings)
+        if last and holds in (None, "total") and not output.falls:
             self.remarks.append(
                 tr(
                     "The total of {name} drops to 0 for good, and was left out as no longer "
                     "reported from {date}.",
-                    name=literal(term(name)),
-                    date=self._dates(days[last:][:1]),
+                    name=name,
+                    date=self._dates(days[[last]]),
                 )
             )
-            readings, days = readings[:last], days[:last]
-        if holds == "new" and len(days) and days[0] < 0:
+            return readings[:last], days[:last], missing
+        if holds == "new" and any(days < 0):
             self.remarks.append(
                 tr(
                     "The first count of {name} began before day 0, and was left out. To use "
                     "it, number the days so that it ends later.",
-                    name=literal(term(name)),
+                    name=name,
                 )
             )
-            readings, days = readings[1:] - readings[1], days[1:]
-        holds = check_meaning(name, readings, holds, spacing is not None, output, self.remarks)
-        skip = per_series(self.reading.skip, name, [])
-        listed = list(skip) if pd.api.types.is_list_like(skip) else [skip]
-        left_out = np.array([day_of(when, self.start) for when in listed], float)
+            return readings[1:] - readings[1], days[1:], missing
+        return readings, days, missing
+
+    def _cut(
+        self, column: pd.Series, options: Options, output: Output, patch: int | None
+    ) -> Observed:
+        """One column as a series. A count that spans a gap in running totals covers all the gap."""
+        name = column.name
+        holds, counts, skip, weight, count_loss = options
+        spacing = SPACING[counts]
+        values, ends, missing = self._readings(column, holds, output)
+        holds = check_meaning(name, values, holds, spacing is not None, output, self.remarks)
+
+        skipped = np.array([day_of(when, self.start) for when in skip], float)
         if spacing is None:
-            if len(unknown):
+            if len(missing):
                 raise DataError(f"The new counts of {name!r} have gaps, so they have no total.")
-            kept = ~np.isin(days, left_out) & ~np.isin(np.floor(days), left_out)
-            return Observed(
-                name, holds, counts, output.expr, None, readings[kept], days[kept], None
-            )
-        chosen = [0] if len(days) else []
-        for i, day in enumerate(days.tolist()[1:], 1):
-            if day >= days[chosen[-1]] + spacing - 0.1 * bool(spacing):  # reports vary by the hour
-                chosen.append(i)
-        starts, ends = days[chosen[:-1]], days[chosen[1:]]
-        kept = ~_spans_any(starts, ends, np.append(left_out, unknown))
-        new = np.diff(readings[chosen])[kept]
-        return Observed(name, holds, counts, output.expr, None, new, ends[kept], starts[kept])
+            kept = ~np.isin(ends, skipped) & ~np.isin(np.floor(ends), skipped)
+        else:
+            rows = _spaced_rows(ends, spacing)
+            values = np.diff(values[rows])
+            starts = ends[rows[:-1]]
+            ends = ends[rows[1:]]
+            kept = ~spans_any(starts, ends, np.append(skipped, missing))
 
-    def _dates(self, days: np.ndarray) -> str:
-        shown = ", ".join(map(rounded, time_index(days[:6], self.start)))
-        if len(days) > 6:
-            shown = tr("{first} and {count} more", first=shown, count=len(days) - 6)
-        return shown if self.start else f"{tr('day')} {shown}"
-
-    def _usable(self, series: Observed) -> Observed:
-        kept = series.values >= 0
-        if self.reading.of_counts and not kept.all():
+        negative = kept & (values < 0)
+        if count_loss and negative.any():
             self.remarks.append(
                 tr(
                     "Negative counts of {name} were left out, as a count cannot be negative: "
                     "{dates}. See epi.anomalies.",
-                    name=literal(term(series.name)),
-                    dates=self._dates(series.ends[~kept]),
+                    name=shown_name(column),
+                    dates=self._dates(ends[negative]),
                 )
             )
-            starts = None if series.starts is None else series.starts[kept]
-            series = replace(
-                series, values=series.values[kept], ends=series.ends[kept], starts=starts
-            )
-        if not len(series.values):
-            raise DataError(
-                f"The column {series.name!r} has too few values for {series.counts} counts."
-            )
-        return series
+            kept &= ~negative
+        if not kept.any():
+            raise DataError(f"The column {name!r} has too few values for {counts} counts.")
+        return Observed(
+            name,
+            holds,
+            counts,
+            output.expr,
+            patch,
+            values=values[kept],
+            ends=ends[kept],
+            starts=None if spacing is None else starts[kept],
+            row_days=self._row_days,
+            spread=_spread(values[kept], weight),
+        )
+
+    def _dates(self, days: Array) -> str:
+        """Days as text for a remark: as dates, if there are any."""
+        text = listed([rounded(day) for day in time_index(days, self.start)], MOST_LISTED)
+        return text if self.start else f"{tr('day')} {text}"
 
 
-def _usual(gaps: np.ndarray) -> float:
-    return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
+def _targets(
+    model: Declaration, table: pd.DataFrame, observe: Mapping[str, Target] | Target | None
+) -> Mapping[str, Target]:
+    """What each observed column measures. By default, the state that has its name."""
+    if isinstance(observe, str | tuple):
+        if len(table.columns) > 1:
+            raise ModelError(f"Say which column is meant: observe={{'heading': {observe!r}}}.")
+        return dict.fromkeys(table, observe)
+    observe = observe or {name: name for name in table if name in model.states}
+    if not observe:
+        raise ModelError("Say what the data's columns measure: observe={'cases': 'C'}.")
+    require_columns(observe, table)
+    return observe
 
 
-def _read_off(wanted: np.ndarray, days: np.ndarray, readings: np.ndarray) -> np.ndarray:
-    """The readings on the `wanted` days: on a line between two, but NaN across a missing one."""
-    if len(days) < 2:
-        return pd.Series(readings, days).reindex(wanted).to_numpy()
-    gaps = np.diff(days)
-    around = gaps[np.clip(days.searchsorted(wanted) - 1, 0, len(gaps) - 1)]
-    usable = np.isin(wanted, days) | (around < 2 * _usual(gaps))
-    return np.where(usable, np.interp(wanted, days, readings, left=np.nan, right=np.nan), np.nan)
+def _spaced_rows(days: Array, spacing: int) -> list[int]:
+    """The first row, and then each that comes `spacing` days or more after the last one chosen."""
+    rows = []
+    due = -np.inf
+    for row, day in enumerate(days):
+        if day >= due:
+            rows.append(row)
+            due = day + spacing - EARLY
+    return rows
 
 
-def _spans_any(starts: np.ndarray, ends: np.ndarray, days: np.ndarray) -> np.ndarray:
-    days = np.sort(days)
-    return days.searchsorted(ends, "right") > days.searchsorted(starts, "right")
-
-
-def _readings(
-    column: pd.Series, days: np.ndarray, holds: str | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The readings, their days, and the days that end a gap. New counts are added up."""
-    try:
-        readings = column.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise DataError(f"The column {column.name!r} has values that are not numbers.") from None
-    present, span = np.isfinite(readings), _usual(np.diff(days))
-    readings, days = readings[present], days[present]
-    if holds != "new" or not len(days):
-        return readings, days, days[:0]
-    # A count covers the time since the row before; after a missing row, only the usual span.
-    after_gap = np.diff(days, prepend=-np.inf) > 1.5 * span
-    begins = days[after_gap] - span
-    every = np.union1d(days, begins)
-    return (
-        np.cumsum(pd.Series(readings, days).reindex(every, fill_value=0).to_numpy()),
-        every,
-        begins[1:],
-    )
+def _spread(values: Array, weight: str | float | None) -> float:
+    """The size of error that counts as 1 in a series, under least squares."""
+    if weight is None:
+        return 1.0
+    if weight == "balanced":
+        return root_mean_square(values) or 1.0
+    if not isinstance(weight, int | float) or not 0 < weight < np.inf:
+        raise ModelError("weights= takes 'balanced', or a positive number for each series.")
+    return 1 / weight

@@ -1,101 +1,141 @@
-"""Profile likelihoods: the best fit that is possible with one value held."""
+"""Profile likelihoods: the best fit that is possible with one value held.
 
-from collections.abc import Sequence
-from typing import Any
+The 95% interval is the set of values that a likelihood-ratio test does not reject (Wilks, 1938).
+Unlike a Wald interval it need not be symmetric, and it stays open where the data do not determine
+the value (Raue and others, 2009).
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..aliases import Array
 from ..cautions import require_memory
 from ..drawable import Drawable
-from ..errors import ModelError, nearest
+from ..errors import ModelError, require_whole
 from ..text import Described, code, labelled, rounded
 from ..translation import tr
-from .diagnosis import Uncertainty
-from .likelihood_search import Optimum, Problem
+from .likelihood_search import BYTES_PER_SEARCH, likelihood_of, search
+from .problem import Optimum, Problem
+
+if TYPE_CHECKING:
+    from .result import Fit
 
 #: The 95% point of chi-squared with one degree of freedom.
 THRESHOLD = 3.841458820694124
+#: By default a profile reaches this many standard errors either way, well past the 95% interval,
+#: but no more than this many times the unknown's scale. Judgements.
+STANDARD_ERRORS = 3.5
+MOST_SCALES = 3
+#: A value may pass a bound by this much, which is rounding error.
+ROUNDING = 1e-12
 
 
 class Profile(Described, Drawable):
-    """The fit along one value.
+    """The result of `fit.profile`. `plot(title, xlabel=None)` draws it.
 
-    fits: the `Fit` at each value.
-    excess: twice the log-likelihood lost there. Values below 3.84 form the 95% interval.
-    interval: its two ends; NaN for an end beyond the values tried.
+    Attributes
+    ----------
+    name : str
+        The label of the value that was held.
+    values : array
+        Where it was held, in increasing order.
+    fits : list of Fit
+        The fit at each value.
+    excess : Series
+        Twice the log-likelihood that is lost at each. Values below 3.84 form the 95% interval.
+    interval : tuple of float
+        Its two ends; NaN for an end beyond the values tried.
+    simulated : bool
+        Whether the data are simulated.
     """
 
-    def __init__(self, name: str, fits: Sequence[Any], best: float) -> None:
-        self.name, self.fits, self.simulated = name, list(fits), fits[0].simulated
-        self.values = np.array([fit.estimates[name] for fit in fits])
+    def __init__(self, name: str, fits: list["Fit"], best: float) -> None:
+        self.name = name
+        self.fits = fits
+        self.simulated = fits[0].simulated
+        self.values = values = np.array([fit.estimates[name] for fit in fits])
         likelihoods = np.array([fit.log_likelihood for fit in fits])
-        lost = max(best, likelihoods.max()) - likelihoods
-        self.excess = pd.Series(2 * lost, pd.Index(self.values, name=name), name="excess")
-        inside = np.flatnonzero(2 * lost <= THRESHOLD)
-        self.interval = (np.nan, np.nan)
-        if len(inside):
-            self.interval = (self._crossing(inside[0], -1), self._crossing(inside[-1], 1))
-
-    def _crossing(self, inside: int, direction: int) -> float:
-        pair = [inside, inside + direction]
-        if not 0 <= pair[1] < len(self.values):
-            return np.nan
-        # The root of the excess is close to a straight line.
-        return float(np.interp(THRESHOLD**0.5, self.excess.iloc[pair] ** 0.5, self.values[pair]))
+        excess = 2 * (max(best, *likelihoods) - likelihoods)
+        self.excess = pd.Series(excess, pd.Index(values, name=name), name="excess")
+        self.interval = _first_crossing(values, excess), _first_crossing(values[::-1], excess[::-1])
 
     def _repr_markdown_(self) -> str:
-        low, high = (
-            f"{side} {rounded(float(edge))}" if np.isnan(end) else rounded(end)
-            for side, edge, end in zip(
-                (tr("below"), tr("above")), self.values[[0, -1]], self.interval, strict=True
-            )
-        )
-        text = tr(
-            "95% profile interval for {name}: from {low} to {high}.",
-            name=code(self.name),
-            low=low,
-            high=high,
-        )
+        name = code(self.name)
+        low, high = self.interval
         if self.excess.min() > THRESHOLD:
             text = tr(
-                "Every value of {name} that was tried lies outside the 95% interval.",
-                name=code(self.name),
+                "Every value of {name} that was tried lies outside the 95% interval.", name=name
+            )
+        else:
+            text = tr(
+                "95% profile interval for {name}: from {low} to {high}.",
+                name=name,
+                low=_shown_end(low, tr("below"), self.values[0]),
+                high=_shown_end(high, tr("above"), self.values[-1]),
             )
         return labelled(text, self.simulated)
 
 
-def profile(
-    problem: Problem, best: Optimum, uncertainty: Uncertainty, name: str, values: Any, points: int
-) -> list[Optimum]:
-    """The optimum at each value, in order. Each search starts from its inner neighbour's end."""
-    unknowns = problem.unknowns
-    if name not in unknowns.labels:
-        raise ModelError(f"{name!r} was not fitted. {nearest(name, unknowns.labels)}")
-    i = unknowns.labels.index(name)
-    low, high, centre = unknowns.low[i], unknowns.high[i], best.x[i]
+def _shown_end(end: float, beyond: str, last_tried: float) -> str:
+    """One end of the interval as text: "0.3", or "below 0.2" if it was not reached."""
+    return f"{beyond} {rounded(last_tried)}" if np.isnan(end) else rounded(end)
+
+
+def _first_crossing(values: Array, excess: Array) -> float:
+    """Where the excess first comes down to the threshold. NaN if it begins below, or never does."""
+    inside = np.argmax(excess <= THRESHOLD)
+    if inside == 0:
+        return np.nan
+    pair = [inside, inside - 1]
+    # The root of the excess is close to a straight line.
+    return float(np.interp(THRESHOLD**0.5, excess[pair] ** 0.5, values[pair]))
+
+
+@np.errstate(all="ignore")  # the log of a value below 0 is NaN, which is then refused
+def grid_for(fit: "Fit", held: int, values: ArrayLike | None, points: int) -> Array:
+    """Where to hold the unknown number `held`, on the scale of the search."""
+    unknowns = fit.problem.unknowns
+    low = unknowns.low[held]
+    high = unknowns.high[held]
     if values is None:
-        require_memory(1e4 * points, f"{points:,} points", "A few dozen are plenty.")
-        reach = min(3.5 * uncertainty.errors[i], 3 * unknowns.scale(best.x)[i])
-        grid = np.linspace(max(centre - reach, low), min(centre + reach, high), points)
-    else:
-        grid = np.unique(np.asarray(values, dtype=float))
-        with np.errstate(all="ignore"):
-            grid = np.log(grid) if unknowns.logged[i] else grid
-        if not len(grid) or not ((low - 1e-12 <= grid) & (grid <= high + 1e-12)).all():
-            raise ModelError(f"The values for {name} must lie within its bounds.")
-    found = {}
-    for side in (grid[grid < centre][::-1], grid[grid >= centre]):
-        path = [best]
-        for value in side:
-            options = [path[-1].x.copy()]
-            if len(path) > 1 and (moved := path[-1].x[i] - path[-2].x[i]):
+        require_whole("points", points)
+        require_memory(BYTES_PER_SEARCH * points, f"{points:,} points", "A few dozen are plenty.")
+        x = fit.best.x
+        error = fit.uncertainty.errors[held]
+        reach = min(STANDARD_ERRORS * error, MOST_SCALES * unknowns.scale(x)[held])
+        return np.linspace(max(x[held] - reach, low), min(x[held] + reach, high), points)
+    grid = np.unique(np.asarray(values, float))
+    if unknowns.logged[held]:
+        grid = np.log(grid)
+    if not (len(grid) and low - ROUNDING <= grid[0] <= grid[-1] <= high + ROUNDING):
+        raise ModelError(f"The values for {unknowns.labels[held]} must lie within its bounds.")
+    return grid
+
+
+def optima_along(problem: Problem, best: Optimum, held: int, grid: Array) -> list[Optimum]:
+    """The best fit at each value of the grid, found by walking outwards from `best` both ways."""
+
+    def walk(values: Array) -> Iterator[Optimum]:
+        """Each search begins where the one before it ended."""
+        before = last = best
+        for value in values:
+            guesses = [last.x.copy()]
+            step = last.x - before.x
+            if step[held]:
                 # Along a narrow ridge the others must move too: carry on in a straight line.
-                ahead = (path[-1].x - path[-2].x) * (value - path[-1].x[i]) / moved
-                options.append(np.clip(path[-1].x + ahead, unknowns.low, unknowns.high))
-            for x in options:
-                x[i] = value
-            start = max(options, key=lambda x: problem.optimum_at(x).log_likelihood)
-            path.append(problem.search(start, held=i, noise=path[-1].noise))
-            found[value] = path[-1]
-    return [found[value] for value in grid]
+                ahead = step * (value - last.x[held]) / step[held]
+                guesses.append(problem.unknowns.clip(last.x + ahead))
+            for guess in guesses:
+                guess[held] = value
+            likeliest = max(map(problem.optimum_at, guesses), key=likelihood_of)
+            before = last
+            last = search(problem, last.noise, likeliest.x, held)
+            yield last
+
+    below = grid < best.x[held]
+    downwards = list(walk(grid[below][::-1]))
+    return [*reversed(downwards), *walk(grid[~below])]

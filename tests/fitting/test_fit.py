@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -244,3 +246,36 @@ def test_of_two_series_that_disagree_the_fit_finds_the_likelier_peak():
     on_a_grid = max(fitted(rate).log_likelihood for rate in np.geomspace(2, 4000, 60))
     for guess in (8, 2000):
         assert fitted(epi.free(guess, 1, 1e4)).log_likelihood >= on_a_grid
+
+
+def test_a_state_that_may_be_negative_can_be_fitted_to_start_below_zero():
+    spring = epi.Model(equations={"x": "v", "v": "-x"})
+    data = pd.Series(-2 * np.cos(np.arange(30)))
+    initial = {"x": epi.free(-1, -5, 5)}
+    found = epi.fit(spring, data, {}, initial, "x", loss="least_squares", holds="level")
+    assert found.initial["x"] == pytest.approx(-2)
+
+
+def test_a_profile_needs_a_point():
+    with pytest.raises(epi.ModelError, match="points must be a whole number"):
+        fit(simulated(0)).profile("I(0)", points=0)
+
+
+def test_fits_can_be_compared_under_labels_of_several_parts():
+    found = fit(simulated(0))
+    assert epi.compare({("SIR", 1): found, ("SIR", 2): found}).best == ("SIR", 1)
+
+
+@pytest.mark.filterwarnings("ignore::epi_helpers.ModelWarning")
+def test_a_date_that_the_data_do_not_determine_has_an_open_interval():
+    params = {"rate": "b * c", "b": epi.free(2, 0.1, 9), "c": epi.free(2, 0.1, 9)}
+    found = epi.fit(LINE, pd.DataFrame({"C": [0, 2, 5, 6, 10, 12]}), params, {}, loss="poisson")
+    first = datetime.date(2020, 3, 1)
+    ends = found.interval_of(lambda params, _: first + datetime.timedelta(int(50 * params["b"])))
+    assert ends.isna().tolist() == [False, True, True]
+
+
+def test_a_level_that_is_observed_with_pi_can_be_predicted():
+    area = pd.Series(np.pi * np.arange(9.0) ** 2)
+    found = epi.fit(LINE, area, {"rate": 1}, {}, "pi * C^2", holds="level")
+    assert found.predict()["counts"].tolist() == pytest.approx(area.tolist())
