@@ -1,18 +1,26 @@
-"""What a model is: its compartments, flows and equations, read once and checked."""
+"""What a model is: its compartments, flows and equations, read once and checked.
+
+Every rate is parsed into a tree. A compartment's rate of change is then the sum of the flows into
+it less the sum of those out of it, and any name in those rates that is no state is a parameter.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property
-from numbers import Integral
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from ..cautions import require_memory
-from ..errors import ModelError, nearest
-from .expression import MIXING, Expr, call, names, substitute, total, walk
+from ..errors import ModelError, require_known
+from .expression import MIXING, Expr, call, find, names, substitute, total
 from .expression import name as named
 from .parser import NAME, RESERVED, expand_definitions, limited, parse
 
+#: Expressions by name or by arrow, such as {"I -> R": "gamma * I"}.
 Expressions = Mapping[str, str | float | Expr]
+T = TypeVar("T")
+#: The solver's work array takes about this many bytes for each patch.
+BYTES_PER_PATCH = 1e4
 
 
 class Flow(NamedTuple):
@@ -30,7 +38,7 @@ class Flow(NamedTuple):
 
 def is_travel(flow: Flow, states: Collection[str]) -> bool:
     """Whether an inflow brings a compartment's own people from other patches, as M @ S does."""
-    mixed = names(*(node for node in walk(flow.rate) if node.op in MIXING))
+    mixed = names(*find(MIXING, flow.rate))
     used = set(names(flow.rate)) & set(states)
     return not flow.source and flow.target in mixed and used == {flow.target}
 
@@ -44,7 +52,27 @@ class Event(NamedTuple):
 
 
 class Declaration:
-    """A model as declared. `epi.Model` adds what can be done with one, and lists the arguments."""
+    """A model as declared. `epi.Model` adds what can be done with one, and lists the arguments.
+
+    Attributes
+    ----------
+    flows, external : list of Flow
+        As declared, with their rates parsed.
+    printed, where, counters, history, disease_free : dict
+        By name, the expressions as declared. `printed` has those of `equations=`.
+    compartments, states : list of str
+        In order of first appearance. The states are the compartments, then the counters.
+    definitions : dict
+        `where`, written out so that none refers to another.
+    rates : dict
+        The rate of change of each state, written out. In discrete time, its change in a day.
+    parameters, matrices : list of str
+        The names in the rates that need a number, and those that need a contact matrix.
+    known_names : dict
+        Its keys are all the names that can be given a value, with those that only `where` uses.
+    delays : list of Expr
+        The delayed values in the rates, such as I(t - tau).
+    """
 
     #: Set on a scaled model, whose equations no longer show the size of a closed population.
     pool_sizes: dict[str, Expr | None] | None = None
@@ -53,7 +81,7 @@ class Declaration:
     #: What a reader should know of the file that it came from.
     remarks: Sequence[str] = ()
     #: The numbers in that file. Some only feed its initial assignments, and are in no equation.
-    file_values: Mapping[str, Any] = MappingProxyType({})
+    file_values: Mapping[str, float | None] = MappingProxyType({})
     #: Whether its states may be negative. `epi.Model` works that out.
     signed: bool = False
     #: The seconds in one unit of time, or None if it has no unit.
@@ -83,7 +111,9 @@ class Declaration:
             raise ModelError("Declare a model with flows={...} or with equations={...}: one only.")
         if flows and external:
             raise ModelError("external= goes with equations. As flows, write '-> S' or 'I ->'.")
-        self.name, self.discrete, self.fractions = name, discrete, fractions
+        self.name = name
+        self.discrete = discrete
+        self.fractions = fractions
         self.flows = _flows(flows, "flows")
         self.external = _flows(external, "external")
         self.printed = _named(equations, "equations")
@@ -91,38 +121,28 @@ class Declaration:
         self.counters = _named(counters, "counters")
         self.history = _named(history, "history")
         self.disease_free = _named(disease_free, "disease_free")
-        self.units = dict(_items(units, "units"))
-        self.colours = dict(_items(colours, "colours"))
-        self.patches = _patches(patches)
+        self.units = _dictionary(units, "units")
+        self.colours = _dictionary(colours, "colours")
+        self.patches = [] if patches is None else _patches(patches)
 
-        ends = (end for flow in self.flows for end in (flow.source, flow.target) if end)
-        self.compartments = list(self.printed or dict.fromkeys(ends))
+        self.compartments = list(self.printed or _ends(self.flows))
         self.states = [*self.compartments, *self.counters]
         self.infected = [infected] if isinstance(infected, str) else list(infected or [])
 
         self.definitions = expand_definitions(self.where)
-        #: The rate of change of each state; in discrete time, its change in a day.
-        self.rates = {
-            state: self.written_out(self.declared_rate(state), state) for state in self.states
-        }
-        nodes = [node for rate in self.rates.values() for node in walk(rate)]
-        self.delays = list(dict.fromkeys(node for node in nodes if node.op == "delay"))
-        self.matrices = list(dict.fromkeys(node.value for node in nodes if node.op in MIXING))
-        used = names(*self.rates.values(), *map(self.written_out, self.history.values()))
-        self.parameters = [key for key in used if key not in self.states and key != "t"]
+        self.rates = {key: self.written_out(self.declared_rate(key), key) for key in self.states}
+        rates = self.rates.values()
+        self.delays = find(["delay"], *rates)
+        self.matrices = list(dict.fromkeys(node.value for node in find(MIXING, *rates)))
+        self.parameters = self._parameters_in(*rates, *map(self.written_out, self.history.values()))
+        spare = self._parameters_in(*self.definitions.values(), *self.disease_free.values())
+        self.known_names = dict.fromkeys(self.parameters + self.matrices + spare)
         self._check_names()
         self._check_delays()
 
     def written_out(self, expr: Expr, label: str = "The expression") -> Expr:
-        """`expr` with the named sub-expressions of `where` filled in."""
+        """`expr` with the named sub-expressions of `where` filled in. An error calls it `label`."""
         return limited(substitute(limited(expr, label), self.definitions), label)
-
-    @cached_property
-    def known_names(self) -> dict[str, None]:
-        """Every name that can be given a value, including those only `where` uses."""
-        extra = names(*self.definitions.values(), *self.disease_free.values())
-        every = [*self.parameters, *self.matrices, *extra]
-        return dict.fromkeys(key for key in every if key not in self.states and key != "t")
 
     def declared_rate(self, state: str) -> Expr:
         """A state's rate of change, with the names from `where` left as they are."""
@@ -136,51 +156,50 @@ class Declaration:
             [flow.rate for flow in self.flows if flow.source == state],
         )
 
+    def _parameters_in(self, *exprs: Expr) -> list[str]:
+        return [key for key in names(*exprs) if key not in self.states and key != "t"]
+
     def _check_names(self) -> None:
+        """No name may mean two things, and an argument may name only what the model has."""
         taken = [*self.states, *self.where, *self.parameters, *self.matrices]
         for key in taken:
             if taken.count(key) > 1:
                 raise ModelError(f"{key!r} names two things in this model. Rename one.")
-        ends = [end for flow in self.external for end in (flow.source, flow.target) if end]
         for argument, given, valid in [
             ("infected", self.infected, self.compartments),
-            ("external", ends, self.compartments),
+            ("external", _ends(self.external), self.compartments),
             ("disease_free", self.disease_free, self.compartments),
             ("colours", self.colours, self.states),
             ("history", self.history, self.states),
             ("units", self.units, [*taken, *self.known_names, "t"]),
         ]:
-            for key in given:
-                if key not in valid:
-                    raise ModelError(
-                        f"{argument}= has {key!r}, which the model lacks. {nearest(key, valid)}"
-                    )
+            require_known(given, valid, argument + "= has {}, which the model lacks.")
         if any(flow.source and flow.target for flow in self.external):
             raise ModelError("external= takes inflows and outflows only: '-> S' or 'I ->'.")
         if self.matrices and not self.patches:
             raise ModelError(f"{self.matrices[0]} is used as a contact matrix: give patches=.")
 
     def _check_delays(self) -> None:
+        """The solver keeps the past of states only, and looks back by a fixed time."""
         for delay in self.delays:
             delayed, lag = delay.args
-            if delayed.op != "name" or delayed.value not in self.states:
+            if delayed.value not in self.states:
                 raise ModelError(
                     "Only a compartment can be delayed, as in I(t - tau). "
                     "To multiply by (t - tau), write a * before it."
                 )
-            if not set(names(lag)) <= set(self.parameters):
+            if set(names(lag)).difference(self.parameters):
                 raise ModelError(f"The delay of {delayed.value} must be fixed, made of parameters.")
         for state, history in self.history.items():
-            if set(names(self.written_out(history))) & set(self.states):
+            if set(self.states).intersection(names(self.written_out(history))):
                 raise ModelError(f"The history of {state} may use t and parameters only.")
 
 
-def _items(given: object, argument: str) -> list[tuple[Any, Any]]:
-    if given is None:
-        return []
-    if not isinstance(given, Mapping):
+def _dictionary(given: Mapping[str, T] | None, argument: str) -> dict[str, T]:
+    """A copy of an optional argument that must be a dictionary."""
+    if not isinstance(given, Mapping | None):
         raise ModelError(f"{argument}= must be a dictionary, not a {type(given).__name__}.")
-    return list(given.items())
+    return dict(given or {})
 
 
 def _valid_name(text: object, place: str) -> str:
@@ -193,31 +212,40 @@ def _valid_name(text: object, place: str) -> str:
     return text
 
 
-def _named(given: object, argument: str) -> dict[str, Expr]:
-    return {_valid_name(key, argument): parse(text) for key, text in _items(given, argument)}
+def _named(given: Expressions | None, argument: str) -> dict[str, Expr]:
+    """The parsed expressions of an argument whose keys are names."""
+    items = _dictionary(given, argument).items()
+    return {_valid_name(key, argument): parse(text) for key, text in items}
 
 
-def _flows(given: object, argument: str) -> list[Flow]:
+def _flows(given: Expressions | None, argument: str) -> list[Flow]:
+    """The flows of an argument whose keys are arrows, such as "S -> I"."""
     flows = []
-    for arrow, rate in _items(given, argument):
-        ends = [end.strip() for end in str(arrow).replace("→", "->").split("->")]
-        if len(ends) != 2 or ends[0] == ends[1]:
+    for arrow, rate in _dictionary(given, argument).items():
+        text = str(arrow).replace("→", "->")
+        source, _, target = map(str.strip, text.partition("->"))
+        if text.count("->") != 1 or source == target:
             raise ModelError(
                 f"The flow {arrow!r} is malformed. Write 'S -> I' between two compartments, "
                 "'-> S' for an inflow or 'I ->' for an outflow."
             )
-        source, target = (_valid_name(end, f"the flow {arrow!r}") if end else None for end in ends)
-        flows.append(Flow(source, target, parse(rate)))
+        for end in filter(None, [source, target]):
+            _valid_name(end, f"the flow {arrow!r}")
+        flows.append(Flow(source or None, target or None, parse(rate)))
     return flows
 
 
-def _patches(given: Any) -> list[str]:
-    if given is None:
-        return []
-    if isinstance(given, Integral):
-        # The solver's work array takes about this many bytes for each patch.
-        require_memory(1e4 * int(given), f"{given:,} patches", "Use fewer, larger ones.")
-    labels = [str(label) for label in (range(given) if isinstance(given, Integral) else given)]
+def _ends(flows: list[Flow]) -> dict[str, None]:
+    """As keys, the compartments at the ends of the flows, in order of first appearance."""
+    return dict.fromkeys(end for flow in flows for end in (flow.source, flow.target) if end)
+
+
+def _patches(given: Iterable[object] | int) -> list[str]:
+    """The names of the patches. A count gives "0", "1" and so on."""
+    if isinstance(given, int | np.integer):
+        require_memory(BYTES_PER_PATCH * given, f"{given:,} patches", "Use fewer, larger ones.")
+        given = range(given)
+    labels = list(map(str, given))
     if isinstance(given, str) or not labels or len(set(labels)) < len(labels):
         raise ModelError("patches= takes a count, or a list of names that all differ.")
     return labels

@@ -1,14 +1,22 @@
-"""An expression as a tree, and what can be done with one."""
+"""An expression as a tree, and what can be done with one.
+
+"gamma * I" is a node "*" whose arguments are the names gamma and I. Trees never change, so they can
+be compared, and be keys of a dictionary. Most functions here call themselves on the arguments.
+"""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from itertools import product
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..aliases import Array, Numbers
 from ..errors import ModelError
 
+#: Multiplying out brackets stops at this many terms, so that it cannot hang. A judgement.
 MAX_TERMS = 1500
 
 
@@ -25,29 +33,38 @@ class Expr(NamedTuple):
 
 
 def number(value: float) -> Expr:
+    """The node for a number."""
     return Expr("number", value=float(value))
 
 
 def name(text: str) -> Expr:
+    """The node for a state, a parameter or time."""
     return Expr("name", value=text)
 
 
 def call(op: str, *args: Expr) -> Expr:
+    """The node that applies an operator or a function to `args`."""
     return Expr(op, args)
 
 
-ZERO, ONE, TIME = number(0), number(1), name("t")
+ZERO = number(0)
+ONE = number(1)
+TIME = name("t")
+#: Multiplication by a contact matrix, and by its transpose.
 MIXING = ("@", "T@")
 COMPARISONS = ("<", "<=", ">", ">=")
 
 
-def _mixed(matrix: Any, x: Any, transposed: bool) -> Any:
+def _mixed(
+    matrix: Array | list[tuple[Numbers, Array]], x: Numbers, transposed: bool = False
+) -> Numbers:
     """Patches lie along the last axis. A matrix that changes is a list of (weight, matrix)."""
     if isinstance(matrix, list):
         return sum(weight * _mixed(part, x, transposed) for weight, part in matrix)
     return (x * np.ones(len(matrix))) @ (matrix if transposed else matrix.T)
 
 
+#: What each operator does to numbers and arrays. A comparison gives 1 or 0.
 NUMPY: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -70,17 +87,21 @@ NUMPY: dict[str, Callable[..., Any]] = {
     ">=": lambda a, b: 1.0 * np.greater_equal(a, b),
     # At a steady state, and so for R0, the past equals the present.
     "delay": lambda present, lag: present,
-    "@": lambda matrix, x: _mixed(matrix, x, False),
-    "T@": lambda matrix, x: _mixed(matrix, x, True),
+    "@": _mixed,
+    "T@": partial(_mixed, transposed=True),
 }
 
 
-def total(gains: list[Expr], losses: list[Expr]) -> Expr:
+def fold(op: str, parts: Sequence[Expr]) -> Expr:
+    """One or more parts joined by an operator from left to right, as in (a - b) - c."""
+    return reduce(partial(call, op), parts)
+
+
+def total(gains: Sequence[Expr], losses: Sequence[Expr] = ()) -> Expr:
     """The sum of `gains` less the sum of `losses`."""
     if not gains:
-        return call("neg", total(losses, [])) if losses else ZERO
-    gained = reduce(lambda a, b: call("+", a, b), gains)
-    return reduce(lambda a, b: call("-", a, b), losses, gained)
+        return call("neg", total(losses)) if losses else ZERO
+    return fold("-", [fold("+", gains), *losses])
 
 
 def walk(expr: Expr) -> Iterator[Expr]:
@@ -92,9 +113,14 @@ def walk(expr: Expr) -> Iterator[Expr]:
         waiting.extend(reversed(node.args))
 
 
+def find(ops: Sequence[str], *exprs: Expr) -> list[Expr]:
+    """The different nodes that have one of these operators, in order of first appearance."""
+    return list(dict.fromkeys(node for expr in exprs for node in walk(expr) if node.op in ops))
+
+
 def names(*exprs: Expr) -> list[str]:
     """The names used, in order of first appearance. Contact matrices are not among them."""
-    return list(dict.fromkeys(n.value for e in exprs for n in walk(e) if n.op == "name"))
+    return [node.value for node in find(["name"], *exprs)]
 
 
 def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
@@ -125,13 +151,18 @@ def evaluate(
 
 def summands(expr: Expr, sign: int = 1) -> list[tuple[int, Expr]]:
     """The terms of a sum, each with its sign, +1 or -1."""
-    if expr.op == "neg":
-        return summands(expr.args[0], -sign)
-    if expr.op in ("*", "/") and len(leading := summands(expr.args[0])) == 1:  # as in -a * b
-        return [(sign * leading[0][0], call(expr.op, leading[0][1], expr.args[1]))]
-    if expr.op in ("+", "-"):
-        left, right = expr.args
-        return summands(left, sign) + summands(right, sign if expr.op == "+" else -sign)
+    match expr.op, expr.args:
+        case "neg", [inner]:
+            return summands(inner, -sign)
+        case "+", [left, right]:
+            return summands(left, sign) + summands(right, sign)
+        case "-", [left, right]:
+            return summands(left, sign) + summands(right, -sign)
+        case "*" | "/", [left, right]:
+            leading = summands(left, sign)
+            if len(leading) == 1:  # the sign of -a * b is that of its first factor
+                sign, first = leading[0]
+                expr = call(expr.op, first, right)
     return [(sign, expr)]
 
 
@@ -142,18 +173,21 @@ def factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
     if expr.op not in ("*", "/"):
         return [expr], []
     (above, below), (top, bottom) = map(factors, expr.args)
-    return (above + top, below + bottom) if expr.op == "*" else (above + bottom, below + top)
+    if expr.op == "/":
+        top, bottom = bottom, top
+    return above + top, below + bottom
 
 
-def multiply(parts: list[Expr], op: str = "*") -> Expr:
-    """The product of `parts`."""
+def multiply(parts: Sequence[Expr], op: str = "*") -> Expr:
+    """The product of `parts`, without factors of 1. `op` may name another kind of product."""
     parts = [part for part in parts if part != ONE]
-    return reduce(lambda a, b: call(op, a, b), parts) if parts else ONE
+    return fold(op, parts) if parts else ONE
 
 
-def fraction(above: list[Expr], below: list[Expr]) -> Expr:
+def fraction(above: Sequence[Expr], below: Sequence[Expr]) -> Expr:
     """The inverse of `factors`."""
-    top, bottom = multiply(above), multiply(below)
+    top = multiply(above)
+    bottom = multiply(below)
     return top if bottom == ONE else call("/", top, bottom)
 
 
@@ -162,18 +196,19 @@ def terms(expr: Expr, variables: set[str]) -> list[tuple[int, Expr]]:
     found: list[tuple[int, Expr]] = []
     for sign, summand in summands(expr):
         above, below = factors(summand)
-        partial: list[tuple[int, list[Expr]]] = [(sign, [])]
+        choices = []
         for factor in above:
-            if factor.op in ("+", "-") and variables & set(names(factor)):
-                options = terms(factor, variables)
+            if factor.op in ("+", "-") and variables.intersection(names(factor)):
+                choices.append(terms(factor, variables))
             elif factor.op == "number" and factor.value < 0:
-                options = [(-1, number(-factor.value))]
+                choices.append([(-1, number(-factor.value))])
             else:
-                options = [(1, factor)]
-            partial = [(s * flip, [*done, part]) for s, done in partial for flip, part in options]
-            if len(found) + len(partial) > MAX_TERMS:
+                choices.append([(1, factor)])
+        # Multiplying out takes one part from each factor, in every possible way.
+        for choice in product(*choices):
+            if len(found) == MAX_TERMS:
                 raise ModelError("The equations have too many terms to analyse.")
-        for s, done in partial:
-            top, bottom = factors(fraction(done, below))  # without brackets around products
-            found.append((s, fraction(top, bottom)))
+            signs, parts = zip(*choice, strict=True)
+            top, bottom = factors(fraction(parts, below))  # without brackets around products
+            found.append((sign * prod(signs), fraction(top, bottom)))
     return found

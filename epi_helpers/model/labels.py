@@ -1,4 +1,8 @@
-"""Each single value in `params` and `initial` has a label, by which it is fitted or varied."""
+"""Each single value in `params` and `initial` has a label, by which it is fitted or varied.
+
+A parameter's label is its name, and an initial value's is "I(0)". A value by patch is "E(0)[Lodi]".
+The entries of a schedule are "beta[2]", "beta.at[0]" and "beta.rate[0]".
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,22 +13,20 @@ from ..errors import ModelError
 from .schedules import Schedule, as_schedule
 from .values import Given
 
+#: What a label has after the name, for each field of a schedule.
+SUFFIXES = {"values": "", "at": ".at", "rates": ".rate"}
+
 
 def map_values(
     params: Given, initial: Given, change: Callable[[str, Any], Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Copies in which `change(label, value)` replaces every single value.
-
-    Labels are "beta", "I(0)", "E(0)[Lodi]", and for schedules "beta[2]", "beta.at[0]" and
-    "beta.rate[0]".
-    """
+    """Copies in which `change(label, value)` replaces every single value."""
     if not isinstance(params, Mapping) or not isinstance(initial, Mapping):
         raise ModelError("params and initial must be dictionaries of names and values.")
 
-    def visit(label: str, value: Any) -> Any:
+    def visit(label: str, value: object) -> object:
         if isinstance(value, Schedule):
-            fields = {"values": "", "at": ".at", "rates": ".rate"}
-            return value.map(lambda field, i, entry: visit(f"{label}{fields[field]}[{i}]", entry))
+            return value.map(lambda field, i, entry: visit(f"{label}{SUFFIXES[field]}[{i}]", entry))
         if isinstance(value, dict):
             return {patch: visit(f"{label}[{patch}]", entry) for patch, entry in value.items()}
         return change(label, value)
@@ -42,7 +44,7 @@ def single_values(params: Given, initial: Given) -> dict[str, Any]:
     return found
 
 
-def check_ranges(vary: Any) -> None:
+def check_ranges(vary: object) -> None:
     """Raise unless `vary` maps names to (low, high)."""
     if not isinstance(vary, Mapping) or not vary:
         raise ModelError("vary= takes names and ranges, such as {'beta': (0.2, 0.6)}.")

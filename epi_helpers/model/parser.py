@@ -1,16 +1,20 @@
 """Text to expression tree, by a fixed grammar. Nothing is ever run as Python.
 
-test    = sum (("<" | "<=" | ">" | ">=") sum)*
-sum     = product (("+" | "-") product)*
-product = signed (("*" | "/") signed)*
-signed  = ("+" | "-") signed | NAME [".T"] "@" signed | atom [("**" | "^") signed]
-atom    = NUMBER | NAME | NAME "(" test ("," test)* ")" | "(" test ")"
+The text is split into tokens, and read by recursive descent: a method for each line of the grammar
+takes the tokens that it can, and calls the method for the next line to read its operands.
+
+    test    = sum (("<" | "<=" | ">" | ">=") sum)*
+    sum     = product (("+" | "-") product)*
+    product = signed (("*" | "/") signed)*
+    signed  = ("+" | "-") signed | NAME [".T"] "@" signed | atom [("**" | "^") signed]
+    atom    = NUMBER | NAME | NAME "(" test ("," test)* ")" | "(" test ")"
 """
 
 import math
 import re
+from collections import deque
 from collections.abc import Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from numbers import Real
 
 import numpy as np
@@ -18,10 +22,11 @@ import numpy as np
 from ..errors import ModelError, nearest
 from .expression import (
     COMPARISONS,
-    NUMPY,
     TIME,
+    ZERO,
     Expr,
     call,
+    evaluate,
     multiply,
     name,
     names,
@@ -29,52 +34,71 @@ from .expression import (
     substitute,
 )
 
+#: The functions whose names nothing else may have.
 RESERVED = ("exp", "log", "sqrt", "sin", "cos", "min", "max")
 #: Without a bracket after them, the last two are ordinary names.
 FUNCTIONS = (*RESERVED, "abs", "tanh")
 NAME = re.compile(r"[^\W\d]\w*")
-TOKEN = re.compile(
-    rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\.T\b|\S"
-)
+NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+#: A number, a name, an operator of two characters, or any other character but a space.
+TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\.T\b|\S")
+#: Stands after the last token.
+END = ""
+#: Signs that come with a formula copied from a paper.
 TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
-MAX_LENGTH, MAX_NESTING, MAX_DEPTH, MAX_NODES, MAX_POWER = 4000, 40, 120, 4000, 100
+
+#: Limits on an expression, so that compiling it or doing algebra on it cannot hang, nor pass
+#: Python's limit on recursion. They are judgements. The first two are of its text, in characters
+#: and levels of brackets. The others are of its tree, with `where` written out.
+MAX_LENGTH = 4000
+MAX_NESTING = 40
+MAX_DEPTH = 120
+MAX_NODES = 4000
+MAX_POWER = 100
 
 
 def parse(text: object) -> Expr:
-    """The tree of an expression given as text or as a number."""
+    """The tree of an expression given as text or as a number. A tree is returned as it is."""
     if isinstance(text, Expr):
         return text
     if isinstance(text, Real):
         text = repr(float(text))
     if not isinstance(text, str):
         raise ModelError(f"An expression must be text, such as 'gamma * I', not {text!r}.")
-    if len(text) > MAX_LENGTH:
-        raise ModelError(f"An expression may have {MAX_LENGTH} characters; this has {len(text)}.")
     return _parse(text)
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=2048)  # a fit reads "N - I" again at every step
 def _parse(text: str) -> Expr:
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"An expression may have {MAX_LENGTH} characters; this has {len(text)}.")
     parser = _Parser(text)
-    expr = parser.test()
-    if extra := parser.peek():
-        raise parser.unexpected(extra)
+    try:
+        expr = parser.test()
+        parser.expect(END)
+    except ModelError as error:
+        raise ModelError(f"Cannot read the expression {text[:80]!r}: {error}") from None
     return limited(expr, text)
+
+
+def fill_in(formula: str | float | Expr, /, **parts: Expr) -> Expr:
+    """A formula with expressions in place of its names, as in `fill_in("1 - x", x=share)`."""
+    return substitute(parse(formula), parts)
 
 
 def limited(expr: Expr, label: str) -> Expr:
     """`expr`, unless it is so big that compiling it or doing algebra on it would hang."""
-    waiting, count = [(expr, 1, 1.0)], 0
-    while waiting:
-        node, depth, power = waiting.pop()
-        count += 1
+    # Each node with its depth, and the power to which the nodes above it raise it.
+    nodes = [(expr, 1, 1.0)]
+    for node, depth, outer_power in nodes:  # the list grows as it is read
+        power = outer_power
         if node.op == "^" and node.args[1].op == "number":
             power *= max(1.0, abs(node.args[1].value))
         if power > MAX_POWER:
             raise ModelError(f"{label[:80]!r} has a power above {MAX_POWER}.")
-        if depth > MAX_DEPTH or count > MAX_NODES:
+        if depth > MAX_DEPTH or len(nodes) > MAX_NODES:
             raise ModelError(f"{label[:80]!r} is too long or too deeply nested.")
-        waiting.extend((arg, depth + 1, power) for arg in node.args)
+        nodes += [(arg, depth + 1, power) for arg in node.args]
     return expr
 
 
@@ -82,7 +106,7 @@ def expand_definitions(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each named expression written out, so that none refers to another."""
     done: dict[str, Expr] = {}
     while waiting := [key for key in definitions if key not in done]:
-        ready = [key for key in waiting if not set(names(definitions[key])) & set(waiting)]
+        ready = [key for key in waiting if set(waiting).isdisjoint(names(definitions[key]))]
         if not ready:
             raise ModelError(f"These are defined in terms of themselves: {', '.join(waiting)}.")
         for key in ready:
@@ -91,123 +115,130 @@ def expand_definitions(definitions: Mapping[str, Expr]) -> dict[str, Expr]:
 
 
 class _Parser:
+    """The tokens that are still to be read, and a method for each line of the grammar."""
+
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = TOKEN.findall(text.translate(TYPOGRAPHY))[::-1]
+        self.tokens = deque([*TOKEN.findall(text.translate(TYPOGRAPHY)), END])
         self.nesting = 0
 
-    def error(self, why: str) -> ModelError:
-        return ModelError(f"Cannot read the expression {self.text[:80]!r}: {why}")
+    def take(self, *wanted: str) -> str | None:
+        """The next token, if it is one of those wanted. Another is left where it is."""
+        return self.tokens.popleft() if self.tokens[0] in wanted else None
 
-    def unexpected(self, token: str) -> ModelError:
+    def expect(self, closing: str) -> None:
+        """Take the bracket or the END that must follow a whole expression."""
+        token = self.tokens.popleft()
+        if token == closing:
+            return
+        if token == END:
+            raise ModelError("a ')' is missing.")
+        if token in ("=", "==", "!="):
+            raise ModelError("compare with <, <=, > or >=. To act at an instant, use epi.pulses.")
         hint = ""
-        if token == "(" or re.match(r"\.?\w", token):
+        if re.match(r"\(|\.?\w", token):  # a bracket, a number or a name
             hint = " Write * to multiply."
         elif token == "," and re.search(r"\d,\d", self.text):
             hint = " Write a decimal point, as in 0.5."
-        return self.error(f"{token!r} was not expected.{hint}")
-
-    def peek(self) -> str:
-        return self.tokens[-1] if self.tokens else ""
-
-    def take(self, *wanted: str) -> str:
-        return self.tokens.pop() if self.peek() in wanted else ""
-
-    def apply(self, op: str, *args: Expr) -> Expr:
-        """Arithmetic on plain numbers is done now, in floats, so that 9**9**9 fails at once."""
-        if op == "/" and args[1] == number(0):
-            raise self.error("it divides by zero.")
-        if any(arg.op != "number" for arg in args):
-            return call(op, *args)
-        with np.errstate(all="ignore"):
-            return self.finite(NUMPY[op](*(arg.value for arg in args)))
-
-    def finite(self, value: float) -> Expr:
-        if not math.isfinite(value):
-            raise self.error("a number in it is too large or is undefined.")
-        return number(value)
+        raise ModelError(f"{token!r} was not expected.{hint}")
 
     def test(self) -> Expr:
         """A comparison is 1 or 0, and `10 < t < 20` is the product of two."""
-        left, tests = self.sum(), []
+        left = self.sum()
+        tests = []
         while op := self.take(*COMPARISONS):
             right = self.sum()
-            tests.append(self.apply(op, left, right))
+            tests.append(_apply(op, left, right))
             left = right
-        if self.peek() in ("=", "==", "!="):
-            raise self.error("compare with <, <=, > or >=. To act at an instant, use epi.pulses.")
         return multiply(tests) if tests else left
 
     def sum(self) -> Expr:
         expr = self.product()
         while op := self.take("+", "-"):
-            expr = self.apply(op, expr, self.product())
+            expr = _apply(op, expr, self.product())
         return expr
 
     def product(self) -> Expr:
         expr = self.signed()
         while op := self.take("*", "/"):
-            expr = self.apply(op, expr, self.signed())
+            expr = _apply(op, expr, self.signed())
         return expr
 
     def signed(self) -> Expr:
         self.nesting += 1
         if self.nesting > MAX_NESTING:
-            raise self.error("it is too deeply nested.")
-        if sign := self.take("+", "-"):
-            expr = self.signed() if sign == "+" else self.apply("neg", self.signed())
+            raise ModelError("it is too deeply nested.")
+        if self.take("+"):
+            expr = self.signed()
+        elif self.take("-"):
+            expr = _apply("neg", self.signed())
         else:
             expr = self.atom()
             if self.take("**", "^"):
-                expr = self.apply("^", expr, self.signed())
-            elif self.peek() in ("@", ".T"):
+                expr = _apply("^", expr, self.signed())
+            elif self.tokens[0] in ("@", ".T"):
                 op = "T@" if self.take(".T") else "@"
                 if expr.op != "name" or not self.take("@"):
-                    raise self.error("a contact matrix is used as 'C @ I' or 'C.T @ I'.")
+                    raise ModelError("a contact matrix is used as 'C @ I' or 'C.T @ I'.")
                 expr = Expr(op, (self.signed(),), expr.value)
         self.nesting -= 1
         return expr
 
     def atom(self) -> Expr:
-        if not self.tokens:
-            raise self.error("it ends where a name or a number should follow.")
-        token = self.tokens.pop()
+        token = self.tokens.popleft()
+        if token == END:
+            raise ModelError("it ends where a name or a number should follow.")
         if token == "(":
             inside = self.test()
-            self.close()
+            self.expect(")")
             return inside
-        if re.match(r"\.?[0-9]", token):
-            return self.finite(float(token))
-        if not NAME.fullmatch(token):
-            raise self.error(f"{token!r} was not expected.")
-        if not self.take("("):
-            if token in RESERVED:
-                raise self.error(f"{token} is a function: write {token}(...).")
-            return name(token)
-        args = [self.test()]
-        while self.take(","):
-            args.append(self.test())
-        self.close()
-        return self.function("log" if token == "ln" else token, args)
+        if NUMBER.match(token):
+            return _finite(float(token))
+        if not NAME.match(token):
+            raise ModelError(f"{token!r} was not expected.")
+        if self.take("("):
+            args = [self.test()]
+            while self.take(","):
+                args.append(self.test())
+            self.expect(")")
+            return _function("log" if token == "ln" else token, args)
+        if token in RESERVED:
+            raise ModelError(f"{token} is a function: write {token}(...).")
+        return name(token)
 
-    def close(self) -> None:
-        if not self.take(")"):
-            raise self.unexpected(self.peek()) if self.tokens else self.error("a ')' is missing.")
 
-    def function(self, called: str, args: list[Expr]) -> Expr:
-        if called in ("min", "max"):
-            if len(args) < 2:
-                raise self.error(f"{called} needs two or more arguments.")
-            return reduce(lambda a, b: self.apply(called, a, b), args)
-        if called in FUNCTIONS:
-            if len(args) != 1:
-                raise self.error(f"{called} takes one argument.")
-            return self.apply(called, args[0])
-        if args == [TIME]:  # Papers write beta(t) for a parameter that changes.
-            return name(called)
-        if len(args) == 1 and args[0].op == "-" and args[0].args[0] == TIME:
-            return call("delay", name(called), args[0].args[1])
-        raise self.error(
-            f"{called!r} is not a function. {nearest(called, FUNCTIONS)} "
-            f"To multiply, write {called} * (...); for a delay, {called}(t - tau)."
-        )
+def _function(called: str, args: list[Expr]) -> Expr:
+    """What a name with brackets after it means: a function, a value at time t, or a delay."""
+    if called in ("min", "max"):
+        if len(args) == 1:
+            raise ModelError(f"{called} needs two or more arguments.")
+        return reduce(partial(_apply, called), args)
+    if called in FUNCTIONS:
+        if len(args) > 1:
+            raise ModelError(f"{called} takes one argument.")
+        return _apply(called, *args)
+    if args == [TIME]:  # Papers write beta(t) for a parameter that changes.
+        return name(called)
+    match args:
+        case [Expr("-", [moment, lag])] if moment == TIME:
+            return call("delay", name(called), lag)
+    raise ModelError(
+        f"{called!r} is not a function. {nearest(called, FUNCTIONS)} "
+        f"To multiply, write {called} * (...); for a delay, {called}(t - tau)."
+    )
+
+
+def _apply(op: str, *args: Expr) -> Expr:
+    """Arithmetic on plain numbers is done now, in floats, so that 9**9**9 fails at once."""
+    if op == "/" and args[1] == ZERO:
+        raise ModelError("it divides by zero.")
+    if any(arg.op != "number" for arg in args):
+        return call(op, *args)
+    with np.errstate(all="ignore"):
+        return _finite(evaluate(call(op, *args), {}))
+
+
+def _finite(value: float) -> Expr:
+    if not math.isfinite(value):
+        raise ModelError("a number in it is too large or is undefined.")
+    return number(value)

@@ -1,7 +1,8 @@
 """Comparisons of states, such as (I > 100), at which a rate jumps.
 
 If the rates on both sides push the solution back, it slides along the threshold with a rate in
-between. A steep ramp in place of the jump gives that rate, to the solver and to `evaluate` alike.
+between (Filippov, 1988). A steep ramp in place of the jump gives that rate, to the solver and to
+`evaluate` alike.
 """
 
 from .declaration import Declaration
@@ -11,26 +12,26 @@ from .expression import (
     ZERO,
     Expr,
     call,
+    find,
     name,
     names,
     number,
     rewrite,
-    substitute,
     total,
-    walk,
 )
-from .parser import parse
+from .parser import fill_in
 
-#: About 3e-7 of the threshold wide. A threshold of 0 takes its width from the population instead.
-RAMP = parse("min(1, max(0, equal + (a - b) / (2e-7 * sqrt(a * a + b * b + 1e-6) + floor)))")
-FLOOR = parse("1e-11 * sqrt(everyone * everyone + 1e-6)")
+#: Rises from 0 to 1 as a passes b, over about 3e-7 of their size: a judgement, which keeps it well
+#: above rounding error. Where they are equal it is `equal`, the value of the comparison there.
+RAMP = "min(1, max(0, equal + (a - b) / (2e-7 * sqrt(a * a + b * b + 1e-6) + floor)))"
+#: A threshold of 0 has no size, so its ramp takes a width from the population instead.
+FLOOR = "1e-11 * sqrt(everyone * everyone + 1e-6)"
 
 
 def thresholds_of(model: Declaration) -> list[Expr]:
     """The comparisons in the rates that depend on a state."""
-    nodes = [node for rate in model.rates.values() for node in walk(rate)]
-    states = set(model.states)
-    return [n for n in dict.fromkeys(nodes) if n.op in COMPARISONS and states & set(names(n))]
+    tests = find(COMPARISONS, *model.rates.values())
+    return [test for test in tests if set(names(test)).intersection(model.states)]
 
 
 def with_ramps(model: Declaration, expr: Expr) -> Expr:
@@ -38,13 +39,16 @@ def with_ramps(model: Declaration, expr: Expr) -> Expr:
 
     (H < beds) and (H >= beds) share one ramp, so that they add up to 1 all along it.
     """
+    if model.discrete:  # a step of a day jumps over a threshold, and cannot slide along it
+        return expr
     ramps: dict[tuple[Expr, Expr], Expr] = {}
-    everyone = total([name(key) for key in model.compartments], [])
-    for test in [] if model.discrete else thresholds_of(model):
+    for test in thresholds_of(model):
         above, below = _sides(test)
-        floor = substitute(FLOOR, {"everyone": everyone}) if ZERO in test.args else ZERO
-        parts = {"a": above, "b": below, "equal": number("=" in test.op), "floor": floor}
-        ramps.setdefault((above, below), substitute(RAMP, parts))
+        floor = ZERO
+        if ZERO in test.args:
+            floor = fill_in(FLOOR, everyone=total([name(key) for key in model.compartments]))
+        equal = number(test.op in ("<=", ">="))
+        ramps.setdefault((above, below), fill_in(RAMP, a=above, b=below, equal=equal, floor=floor))
         ramps.setdefault((below, above), call("-", ONE, ramps[above, below]))
 
     def ramp_for(node: Expr) -> Expr:
@@ -56,7 +60,7 @@ def with_ramps(model: Declaration, expr: Expr) -> Expr:
 def _sides(test: Expr) -> tuple[Expr, Expr]:
     """The larger and the smaller side of a comparison that is true."""
     left, right = test.args
-    return (left, right) if test.op[0] == ">" else (right, left)
+    return (left, right) if test.op in (">", ">=") else (right, left)
 
 
 def staying_empty(model: Declaration, expr: Expr) -> Expr:
@@ -65,11 +69,11 @@ def staying_empty(model: Declaration, expr: Expr) -> Expr:
     The solver finds the moment when it empties to within rounding. A remainder of -1e-15 infected
     would otherwise grow like any other, and bring the epidemic back.
     """
-    tests = set(thresholds_of(model))
+    tests = thresholds_of(model)
     guarded = [
-        key
-        for key in model.compartments
-        if tests & {call(">", name(key), ZERO), call("<", ZERO, name(key))}
+        people
+        for people in map(name, model.compartments)
+        if call(">", people, ZERO) in tests or call("<", ZERO, people) in tests
     ]
     if not guarded or model.signed:
         return expr
@@ -77,7 +81,7 @@ def staying_empty(model: Declaration, expr: Expr) -> Expr:
     def floored(node: Expr) -> Expr:
         if node in tests or node.op == "delay":
             return node
-        if node.op == "name" and node.value in guarded:
+        if node in guarded:
             return call("*", node, call(">", node, ZERO))
         return node._replace(args=tuple(map(floored, node.args)))
 
