@@ -1,234 +1,187 @@
-"""An SBML file as a checked libSBML document, and its mathematics as our expressions and back."""
+"""An SBML file as a valid libSBML document, with nothing in it that a model here cannot represent.
 
-import math
-from collections.abc import Callable, Mapping
-from functools import reduce
-from itertools import pairwise
+A file may come from anywhere. So its size, its nesting and its functions are bounded before libSBML
+works on them, and nothing outside it is read.
+"""
+
 from pathlib import Path
-from typing import Any
 from xml.parsers import expat
 
+import libsbml
+
 from ..errors import ModelError
-from ..model.expression import ONE, TIME, ZERO, Expr, call, fraction, multiply, number
+from .mathml import children
 
-try:
-    import libsbml
-except ImportError:
-    raise ModelError(
-        "SBML needs the sbml extra. `python course.py lab` installs it; or run: "
-        "pip install python-libsbml"
-    ) from None
-
-MAX_BYTES, MAX_DEPTH, MAX_NODES = 20_000_000, 200, 1_000_000
-#: Our operators by MathML's names.
-OPERATORS = {"+": "PLUS", "-": "MINUS", "*": "TIMES", "/": "DIVIDE", "^": "FUNCTION_POWER"}
-OPERATORS |= {
-    op: f"FUNCTION_{op.upper()}" for op in ("exp", "sin", "cos", "tanh", "abs", "min", "max")
-}
-OPERATORS |= {"log": "FUNCTION_LN", "delay": "FUNCTION_DELAY"}
-OPERATORS |= {
-    "<": "RELATIONAL_LT",
-    "<=": "RELATIONAL_LEQ",
-    ">": "RELATIONAL_GT",
-    ">=": "RELATIONAL_GEQ",
-}
-OURS = {getattr(libsbml, f"AST_{kind}"): op for op, kind in OPERATORS.items()}
-OURS |= {libsbml.AST_POWER: "^", libsbml.AST_LOGICAL_AND: "*", libsbml.AST_LOGICAL_OR: "max"}
-CONSTANTS = {"PI": math.pi, "E": math.e, "TRUE": 1.0, "FALSE": 0.0}
+#: Limits on a file's bytes, the nesting of its tags, and the nodes of a formula whose functions
+#: are expanded. They are judgements, meant to be far above what a published model needs.
+MAX_BYTES = 20_000_000
+MAX_DEPTH = 200
+MAX_NODES = 1_000_000
+#: SBML has packages from this level on.
+FIRST_LEVEL_WITH_PACKAGES = 3
+#: Units, advice on style, and terms from an ontology change no result, so they are not checked.
+SKIPPED_CHECKS = (
+    libsbml.LIBSBML_CAT_UNITS_CONSISTENCY,
+    libsbml.LIBSBML_CAT_MODELING_PRACTICE,
+    libsbml.LIBSBML_CAT_SBO_CONSISTENCY,
+)
 
 
-def load(path: Path) -> tuple[Any, dict[str, Any]]:
-    """A valid document, and the mathematics of its initial assignments by id.
+def load(path: Path) -> tuple[libsbml.SBMLDocument, libsbml.ListOfInitialAssignments]:
+    """A valid document, and a copy of its initial assignments.
 
-    In the document, functions and local parameters are expanded, and those assignments are numbers.
+    In the document, local parameters have become global, functions are expanded, and the initial
+    assignments are replaced by their values.
     """
-    document = libsbml.readSBMLFromString(_text(path))
+    document = libsbml.readSBMLFromString(_safe_text(path))
     if document.getModel() is None:
         raise ModelError("it has no SBML model.")
-    for i in range(document.getNumPlugins()):
-        package = document.getPlugin(i).getPackageName()
-        needed = document.getLevel() > 2 and document.getPackageRequired(package)
-        if (needed or package == "fbc") and package != "l3v2extendedmath":
-            raise ModelError(f"it needs the SBML package {package!r}, which is not supported.")
+    _refuse_packages(document)
     _refuse_errors(document)
     _refuse_runaway_functions(document.getModel())
     validate(document)
     _convert(document, "promoteLocalParameters")
     _convert(document, "expandFunctionDefinitions")
-    assignments = document.getModel().getListOfInitialAssignments()
-    formulas = {a.getSymbol(): a.getMath().deepCopy() for a in assignments if a.isSetMath()}
+    assignments = document.getModel().getListOfInitialAssignments().clone()
     _convert(document, "expandInitialAssignments")
-    return document, formulas
+    _refuse_unsupported(document.getModel())
+    return document, assignments
 
 
-def _convert(document: Any, step: str) -> None:
+def validate(document: libsbml.SBMLDocument) -> None:
+    """Raise at the first of SBML's rules that the document breaks."""
+    for check in SKIPPED_CHECKS:
+        document.setConsistencyChecks(check, False)
+    document.checkConsistency()
+    _refuse_errors(document)
+
+
+def formulas_in(parent: libsbml.SBase) -> list[libsbml.ASTNode]:
+    """The formulas of all the elements inside `parent`."""
+    elements = parent.getListOfAllElements()
+    return [each.getMath() for each in elements if hasattr(each, "getMath") and each.getMath()]
+
+
+def claim_id(wanted: str, taken: set[str]) -> str:
+    """Add a new id to `taken` and return it: `wanted`, with underscores after it if need be."""
+    while wanted in taken:
+        wanted += "_"
+    taken.add(wanted)
+    return wanted
+
+
+def _convert(document: libsbml.SBMLDocument, step: str) -> None:
+    """Run one of libSBML's converters, which changes the document in place."""
     options = libsbml.ConversionProperties()
     options.addOption(step, True)
     if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
         raise ModelError(f"libSBML could not do its step {step}.")
 
 
-def _text(path: Path) -> str:
+def _safe_text(path: Path) -> str:
     """The file as well-formed XML of bounded size, without a DOCTYPE and so without entities."""
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise ModelError(f"it is larger than {MAX_BYTES // 10**6} MB, the limit.")
-    parser, open_tags, pieces = expat.ParserCreate(), list[str](), list[str]()
+    open_tags: list[str] = []
 
-    def doctype(*_: Any) -> None:
+    def refuse_doctype(*_: object) -> None:
         raise ModelError(
             "it has a DOCTYPE, which SBML never needs and which could name other files."
         )
 
-    def start(tag: str, _: Any) -> None:
-        if not open_tags and tag.rpartition(":")[2] != "sbml":
+    def open_tag(tag: str, _attributes: object) -> None:
+        if not open_tags and tag.split(":")[-1] != "sbml":
             raise ModelError(f"it is XML, but not SBML: it begins with <{tag[:40]}>.")
         if len(open_tags) > MAX_DEPTH:
             raise ModelError("it is nested too deeply.")
         open_tags.append(tag)
 
-    parser.StartDoctypeDeclHandler, parser.StartElementHandler = doctype, start
-    parser.EndElementHandler = lambda _: open_tags.pop()
-    copier = expat.ParserCreate()  # decodes the text, whatever its encoding
-    copier.DefaultHandler, copier.XmlDeclHandler = pieces.append, lambda *_: None
+    checker = expat.ParserCreate()
+    checker.StartDoctypeDeclHandler = refuse_doctype
+    checker.StartElementHandler = open_tag
+    checker.EndElementHandler = lambda _: open_tags.pop()
     try:
-        parser.Parse(content, True)
-        copier.Parse(content, True)
+        checker.Parse(content, True)
     except (expat.ExpatError, LookupError) as error:
-        raise ModelError(
-            f"it is {'cut short or damaged' if open_tags else 'not SBML'} ({error})."
-        ) from None
-    return '<?xml version="1.0" encoding="UTF-8"?>' + "".join(pieces)
+        fault = "cut short or damaged" if open_tags else "not SBML"
+        raise ModelError(f"it is {fault} ({error}).") from None
+
+    # libSBML takes UTF-8 only. A second parser decodes the text, and drops its old declaration.
+    pieces = ['<?xml version="1.0" encoding="UTF-8"?>']
+    decoder = expat.ParserCreate()
+    decoder.DefaultHandler = pieces.append
+    decoder.XmlDeclHandler = lambda *_: None
+    decoder.Parse(content, True)
+    return "".join(pieces)
 
 
-def validate(document: Any) -> None:
-    """Raise at the first error. Units, advice on style, and drawings change no result."""
-    for kind in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY"):
-        document.setConsistencyChecks(getattr(libsbml, f"LIBSBML_CAT_{kind}"), False)
-    document.checkConsistency()
-    _refuse_errors(document)
+def _refuse_packages(document: libsbml.SBMLDocument) -> None:
+    """Raise if the model's meaning depends on a package, an extension of SBML."""
+    has_packages = document.getLevel() >= FIRST_LEVEL_WITH_PACKAGES
+    for i in range(document.getNumPlugins()):
+        package = document.getPlugin(i).getPackageName()
+        if package == "l3v2extendedmath":  # a part of SBML itself, which libSBML lists as a package
+            continue
+        # A flux balance model ("fbc") has no rates, though it calls its package optional.
+        if package == "fbc" or (has_packages and document.getPackageRequired(package)):
+            raise ModelError(f"it needs the SBML package {package!r}, which is not supported.")
 
 
-def _refuse_errors(document: Any) -> None:
+def _refuse_errors(document: libsbml.SBMLDocument) -> None:
+    """Raise at the first error in libSBML's log. One in a drawing changes no result, and passes."""
     for error in map(document.getError, range(document.getNumErrors())):
         message = " ".join(error.getMessage().split())
-        drawing = any(
+        in_drawing = any(
             error.getPackage() == package or f"package '{package}" in message
             for package in ("layout", "render")
         )
-        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not drawing:
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not in_drawing:
             raise ModelError(f"it is not valid SBML, on line {error.getLine()}: {message[-400:]}")
     document.getErrorLog().clearLog()
 
 
-def _refuse_runaway_functions(model: Any) -> None:
+def _refuse_runaway_functions(sbml: libsbml.Model) -> None:
     """Functions that each call another twice would take for ever to expand."""
     sizes: dict[str, int] = {}
 
-    def size(node: Any) -> int:
-        parts = [size(node.getChild(i)) for i in range(node.getNumChildren())]
-        defined = node.isUserFunction() and model.getFunctionDefinition(node.getName())
-        if defined and defined.getBody() and node.getName() not in sizes:
-            sizes[node.getName()] = MAX_NODES  # in case it calls itself
-            sizes[node.getName()] = size(defined.getBody())
-        found = sizes.get(node.getName(), 1) * max(parts, default=1) if defined else 1 + sum(parts)
-        if found >= MAX_NODES:
+    def size(node: libsbml.ASTNode) -> int:
+        """An estimate of the nodes in a formula, once its functions are expanded."""
+        parts = [size(child) for child in children(node)]
+        nodes = 1 + sum(parts)
+        called = node.getName()
+        function = node.isUserFunction() and sbml.getFunctionDefinition(called)
+        if function and function.getBody():
+            if called not in sizes:
+                sizes[called] = MAX_NODES  # in case it calls itself
+                sizes[called] = size(function.getBody())
+            nodes = sizes[called] * max(parts, default=1)
+        if nodes >= MAX_NODES:
             raise ModelError("its functions call themselves, or expand to too long a formula.")
-        return found
+        return nodes
 
-    for element in model.getListOfAllElements():
-        if hasattr(element, "getMath") and element.getMath():
-            size(element.getMath())
-
-
-def to_expr(node: Any, symbol: Callable[[str], Expr]) -> Expr:
-    """A MathML tree as an expression. `symbol` gives the meaning of each id."""
-    kind = node.getType()
-    if node.isNumber() and math.isfinite(node.getValue()):
-        return number(node.getValue())
-    if kind in (libsbml.AST_NAME_TIME, libsbml.AST_NAME):
-        return TIME if kind == libsbml.AST_NAME_TIME else symbol(node.getName())
-    for constant, value in CONSTANTS.items():
-        if kind == getattr(libsbml, f"AST_CONSTANT_{constant}"):
-            return number(value)
-    children = [node.getChild(i) for i in range(node.getNumChildren())]
-    read = to_condition if node.isLogical() else to_expr
-    args = [read(child, symbol) for child in children]
-    op = OURS.get(kind)
-    if kind == libsbml.AST_LOGICAL_OR and not args:
-        return ZERO
-    if op == "+":
-        return _sum(args)
-    if op == "*":
-        return multiply(args)
-    if op == "/":
-        return fraction(args[:1], args[1:])
-    if op == "-" and len(args) == 1:
-        return call("neg", *args)
-    if op in ("min", "max") and args:
-        return reduce(lambda a, b: call(op, a, b), args)
-    if op and node.isRelational():
-        return multiply([call(op, a, b) for a, b in pairwise(args)])
-    if op == "delay" and args[0].op == "/" and args[0].args[1].op == "number":
-        amount, size = args[0].args  # a concentration
-        return call("/", call("delay", amount, args[1]), size)
-    if op and args:
-        return call(op, *args)
-    if kind in (libsbml.AST_RELATIONAL_EQ, libsbml.AST_RELATIONAL_NEQ) and len(args) == 2:
-        equal = call("*", call(">=", *args), call("<=", *args))
-        return equal if kind == libsbml.AST_RELATIONAL_EQ else call("-", ONE, equal)
-    if kind == libsbml.AST_LOGICAL_NOT:
-        return call("-", ONE, *args)
-    if kind == libsbml.AST_FUNCTION_PIECEWISE:
-        rest = args.pop() if len(args) % 2 else ZERO
-        tests = [to_condition(child, symbol) for child in children[1::2]]
-        for value, test in reversed(list(zip(args[::2], tests, strict=True))):
-            branches = [(test, value), (call("-", ONE, test), rest)]
-            rest = _sum([multiply([when, then]) for when, then in branches if then != ZERO])
-        return rest
-    if kind == libsbml.AST_FUNCTION_ROOT:
-        square = len(args) == 1 or args[0] == number(2)
-        return call("sqrt", args[-1]) if square else call("^", args[1], call("/", ONE, args[0]))
-    if kind == libsbml.AST_FUNCTION_LOG:
-        return call("/", call("log", args[-1]), call("log", args[0] if args[1:] else number(10)))
-    raise ModelError(
-        f"`{libsbml.formulaToL3String(node)[:80]}` has no counterpart in our expressions."
-    )
+    for formula in formulas_in(sbml):
+        size(formula)
 
 
-def to_condition(node: Any, symbol: Callable[[str], Expr]) -> Expr:
-    """A condition as 1 or 0. In SBML, any number but 0 is true."""
-    value = to_expr(node, symbol)
-    return value if node.isBoolean() else call("+", call("<", value, ZERO), call(">", value, ZERO))
-
-
-def _sum(parts: list[Expr]) -> Expr:
-    """A long sum by halves, so that its tree stays shallow."""
-    if len(parts) <= 8:
-        return reduce(lambda a, b: call("+", a, b), parts) if parts else ZERO
-    return call("+", _sum(parts[: len(parts) // 2]), _sum(parts[len(parts) // 2 :]))
-
-
-def to_node(expr: Expr, ids: Mapping[str, str], truth: bool = False) -> Any:
-    """The inverse of `to_expr`. A comparison is 1 or 0, unless a `truth` value is wanted."""
-    if expr.op == "number":
-        node = libsbml.ASTNode(libsbml.AST_REAL)
-        # libSBML writes 15 digits, so this is within 1e-15 of the value.
-        node.setValue(float(expr.value))
-        return node
-    if expr.op == "name":
-        node = libsbml.ASTNode(libsbml.AST_NAME_TIME if expr == TIME else libsbml.AST_NAME)
-        node.setName("time" if expr == TIME else ids[expr.value])
-        return node
-    if expr.op == "sqrt":
-        return to_node(call("^", *expr.args, number(0.5)), ids)
-    node = libsbml.ASTNode(getattr(libsbml, f"AST_{OPERATORS.get(expr.op, 'MINUS')}"))
-    for arg in expr.args:
-        node.addChild(to_node(arg, ids))
-    if truth or not node.isRelational():
-        return node
-    choice = libsbml.ASTNode(libsbml.AST_FUNCTION_PIECEWISE)
-    for child in (to_node(ONE, ids), node, to_node(ZERO, ids)):
-        choice.addChild(child)
-    return choice
+def _refuse_unsupported(sbml: libsbml.Model) -> None:
+    """Raise at the first part of SBML that has no counterpart here, and name it."""
+    # Rules and the assignments of events have a variable, which they change.
+    elements = sbml.getListOfAllElements()
+    changing = [each.getVariable() for each in elements if hasattr(each, "getVariable")]
+    features = {
+        "an algebraic rule": any(rule.isAlgebraic() for rule in sbml.getListOfRules()),
+        "a constraint": sbml.getNumConstraints(),
+        "a fast reaction": any(reaction.getFast() for reaction in sbml.getListOfReactions()),
+        "a conversion factor": any(
+            each.isSetConversionFactor() for each in (sbml, *sbml.getListOfSpecies())
+        ),
+        "a size or a stoichiometry that changes": not all(
+            sbml.getSpecies(key) or sbml.getParameter(key) for key in changing
+        ),
+        "an initial assignment that cannot be worked out": sbml.getNumInitialAssignments(),
+    }
+    for feature, is_present in features.items():
+        if is_present:
+            raise ModelError(f"it has {feature}, which a model here cannot represent.")
