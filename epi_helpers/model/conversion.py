@@ -146,7 +146,9 @@ class Converter:
         columns = [self._number(key, given.get(patch, 0.0)) for patch in patches]
         if all(isinstance(column, float) for column in columns):  # the usual case, quickly
             return np.array([columns])
-        return np.column_stack(np.broadcast_arrays(*map(np.ravel, columns)))
+        # An entry such as "N - 1" may have a value for every patch. Only its own patch's counts.
+        _, *tables = np.broadcast_arrays(np.zeros((1, len(patches))), *columns)
+        return np.column_stack([table[:, i] for i, table in enumerate(tables)])
 
 
 def fixed(key: str, value: T | Schedule) -> T:

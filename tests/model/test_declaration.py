@@ -192,3 +192,12 @@ def test_schedules_have_their_stated_values():
     assert carried([0, 12]) == pytest.approx([2, 2 * np.exp(-0.9)])
     assert restarted(12) == pytest.approx(7 * np.exp(-0.4))
     assert epi.rational(2, [0.5, 0.5], [0, 3], origin=1)(7) == pytest.approx(2 * 0.625 * 0.75)
+
+
+def test_an_expression_for_one_patch_uses_the_values_of_that_patch():
+    model = epi.Model(flows={"S -> I": "beta * S / N"}, patches=["a", "b"])
+    params = {"beta": 0, "N": {"a": 100, "b": 200}}
+    runs = model.ensemble(params, {"S": {"a": "N - 1", "b": "N"}}, 1)
+    assert runs[:, 0, 0].tolist() == [[99, 200]]
+    runs = model.ensemble(params, {"S": {"a": [1, 2, 3], "b": "N"}}, 1)
+    assert runs[:, 0, 0].tolist() == [[1, 200], [2, 200], [3, 200]]
