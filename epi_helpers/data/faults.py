@@ -1,30 +1,72 @@
-"""Faults in reported series, and optional remedies."""
+"""Faults in reported running totals, and optional remedies.
 
-from collections.abc import Iterator
+`anomalies` finds four kinds: a total that falls, a backlog that is reported at once, days without
+a figure, and a total that is no longer reported. `mend` has a remedy for each.
+
+The thresholds are judgements. The tests hold them to known backlogs in the pinned series, and to
+weekly rhythms of reporting, which are none.
+"""
+
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..aliases import Array
 from ..cautions import warn
-from ..errors import DataError, nearest
+from ..errors import DataError, require_known
 from ..text import Described, labelled, markdown_table
-from ..translation import term, tr
-from .series import stopped_at
+from ..translation import for_later, term, tr
+from .series import gaps_between, require_dated, stopped_at, usual_gap
 
 TOTALS = ("cases", "deaths", "recovered")
-#: A backlog is at least LEAST, and FACTOR times every other rate within NEARBY readings.
-FACTOR, NEARBY, LEAST = 3, 10, 50
-#: In daily rows a smaller one shows too: this many times the second largest nearby, so that two
-#: cannot hide each other, and the same weekday's in the fortnight on either side.
-OVER_SECOND, OVER_WEEKDAY = 2.5, 2
-SPREAD_DAYS = 60
+#: By kind of fault, in the order in which they are applied.
 REMEDIES = {"stopped": "blank", "fall": "rescale", "backlog": "spread", "missing": "interpolate"}
+DESCRIPTIONS = {
+    "fall": for_later("the total falls by {size:,.0f}"),
+    "backlog": for_later("{size:,.0f} are reported at once, likely a backlog"),
+    "missing": for_later("no figure for {size:,.0f} day(s) from here"),
+    "stopped": for_later("the total drops from {size:,.0f} to 0: no longer reported"),
+}
+#: A reading is missing where a gap is over this many usual ones: nearer to two than to one.
+LONG_GAP = 1.5
+#: A series with more gaps than this has them all in one row of the table.
+MOST_GAPS_LISTED = 5
+#: The least count that can be a backlog.
+LEAST_BACKLOG = 50
+#: A count is compared with this many readings on either side.
+NEARBY = 10
+#: It is a backlog if its daily rate is this many times the largest of theirs.
+OVER_LARGEST = 3
+#: In daily rows, it is enough to be this many times the second largest, so that two backlogs
+#: cannot hide each other, and this many times the same weekday in the fortnight on either side.
+OVER_SECOND = 2.5
+OVER_WEEKDAY = 2
+#: That takes this many of the same weekday, and this many later days.
+LEAST_WEEKDAYS = 2
+LEAST_DAYS_AFTER = 3
+#: Rows that are more days apart than this are treated as weekly.
+HALF_WEEK = 3
+#: A backlog is moved back over this time.
+SPREAD_OVER = pd.Timedelta(days=60)
 
 
 class Anomaly(NamedTuple):
-    """One fault. `kind` is "fall", "backlog", "missing" or "stopped"."""
+    """One fault in a running total.
+
+    Attributes
+    ----------
+    date : Timestamp
+        When it shows.
+    column : str
+        "cases", "deaths" or "recovered".
+    kind : str
+        "fall", "backlog", "missing" or "stopped".
+    size : float
+        The change in the total; for "missing", the number of days.
+    """
 
     date: pd.Timestamp
     column: str
@@ -33,17 +75,12 @@ class Anomaly(NamedTuple):
 
     @property
     def remedy(self) -> str:
+        """What `epi.mend` calls the remedy for this kind of fault."""
         return REMEDIES[self.kind]
 
     def describe(self) -> str:
-        return {
-            "fall": tr("the total falls by {size:,.0f}", size=-self.size),
-            "backlog": tr("{size:,.0f} are reported at once, likely a backlog", size=self.size),
-            "missing": tr("no figure for {size:,.0f} day(s) from here", size=self.size),
-            "stopped": tr(
-                "the total drops from {size:,.0f} to 0: no longer reported", size=-self.size
-            ),
-        }[self.kind]
+        """The fault in words."""
+        return tr(DESCRIPTIONS[self.kind], size=abs(self.size))
 
     def __str__(self) -> str:
         return tr(
@@ -56,148 +93,210 @@ class Anomaly(NamedTuple):
 
 
 class Anomalies(Described, list[Anomaly]):
-    """A list of faults, by date."""
+    """A list of faults, by date. It shows as a table.
+
+    Attributes
+    ----------
+    simulated : bool
+        Whether the data were simulated.
+    """
 
     simulated = False
 
     def dates(self, *kinds: str) -> dict[str, list[pd.Timestamp]]:
-        """The dates of these kinds of fault, or of all, by column: ready for `fit(skip=...)`."""
+        """The dates of the faults, ready for `fit(skip=...)`.
+
+        Parameters
+        ----------
+        *kinds : str
+            Any of "fall", "backlog", "missing" and "stopped". By default, all.
+
+        Returns
+        -------
+        dict
+            A list of dates for each column that has such a fault.
+        """
         found: dict[str, list[pd.Timestamp]] = {}
         for fault in self:
-            if fault.kind in (kinds or REMEDIES):
+            if not kinds or fault.kind in kinds:
                 found.setdefault(fault.column, []).append(fault.date)
         return found
 
     def _repr_markdown_(self) -> str:
-        gaps = {name: dates for name, dates in self.dates("missing").items() if len(dates) > 5}
+        missing = self.dates("missing").items()
+        many_gaps = {column: dates for column, dates in missing if len(dates) > MOST_GAPS_LISTED}
         rows = [
             (fault.date, term(fault.column), fault.describe(), f"`{fault.remedy}`")
             for fault in self
-            if fault.kind != "missing" or fault.column not in gaps
+            if fault.kind != "missing" or fault.column not in many_gaps
         ]
-        for column, dates in gaps.items():
+        for column, dates in many_gaps.items():
             text = tr("{count} gaps from here to {last:%Y-%m-%d}", count=len(dates), last=dates[-1])
-            rows.append((dates[0], term(column), text, f"`{REMEDIES['missing']}`"))
-        text = markdown_table(["date", tr("series"), tr("fault"), tr("remedy")], rows)
-        return labelled(text if rows else tr("No falls, backlogs or missing days."), self.simulated)
+            rows.append((dates[0], term(column), text, "`interpolate`"))
+        table = markdown_table(["date", tr("series"), tr("fault"), tr("remedy")], rows)
+        text = table if rows else tr("No falls, backlogs or missing days.")
+        return labelled(text, self.simulated)
 
 
 def anomalies(data: pd.DataFrame) -> Anomalies:
-    """Falls, backlogs, missing days and series that stop, in `cases`, `deaths` and `recovered`."""
-    if not _totals(data) and "active" not in data:
+    """Falls, backlogs, missing days and series that stop. Nothing is changed: see `epi.mend`.
+
+    Parameters
+    ----------
+    data : DataFrame
+        Running totals by date. The columns `cases`, `deaths` and `recovered` are checked.
+
+    Returns
+    -------
+    Anomalies
+        A list by date, which shows as a table. Each fault has a `date`, `column`, `kind`, `size`
+        and `remedy`. The list's `.dates()` gives the dates for `fit(skip=...)`.
+
+    Examples
+    --------
+    >>> late = data.copy()
+    >>> late.loc["2020-05-01":, "cases"] += 20_000
+    >>> [(fault.kind, f"{fault.date:%d %B}") for fault in epi.anomalies(late)]
+    [('backlog', '01 May')]
+    """
+    columns = _columns_of_totals(data)
+    if not columns and "active" not in data:
         warn(tr("No column is named cases, deaths or recovered, so no series was checked."))
-    found = Anomalies(sorted(fault for column in _totals(data) for fault in _faults(data[column])))
+    found = Anomalies()
+    for column in columns:
+        found += _faults(column, data[column].dropna())
+    found.sort()
     found.simulated = bool(data.attrs.get("simulated"))
     return found
 
 
-def require_dated(data: object) -> None:
-    """Raise unless `data` is a table indexed by date."""
-    if not isinstance(data, pd.DataFrame) or not isinstance(data.index, pd.DatetimeIndex):
-        raise DataError("Give a DataFrame indexed by date, as epi.load and epi.read_counts do.")
-
-
-def _totals(data: pd.DataFrame) -> list[str]:
+def _columns_of_totals(data: pd.DataFrame) -> list[str]:
     require_dated(data)
     return [column for column in TOTALS if column in data]
 
 
-def _spacing(index: pd.Index) -> int:
-    """The usual number of days between readings."""
-    gaps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
-    return max(1, int(np.quantile(gaps, 0.5, method="lower"))) if len(gaps) else 1
-
-
-def _faults(series: pd.Series) -> Iterator[Anomaly]:
-    column, series = str(series.name), series.dropna().astype(float)
-    if end := stopped_at(series.to_numpy()):
-        yield Anomaly(series.index[end], column, "stopped", -series.iloc[end - 1])
-        series = series.iloc[:end]
-    dates, new, usual = series.index, np.diff(series.to_numpy()), _spacing(series.index)
-    gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-    for i in np.flatnonzero(gaps > 1.5 * usual).tolist():
+def _faults(column: str, series: pd.Series) -> Iterator[Anomaly]:
+    """The faults of one running total. What follows its stop is not looked at."""
+    totals = series.to_numpy(float)
+    dates = series.index
+    if end := stopped_at(totals):
+        yield Anomaly(dates[end], column, "stopped", -totals[end - 1])
+    new = np.diff(totals[:end])
+    gaps = gaps_between(dates[:end])
+    usual = usual_gap(gaps)
+    for i in np.flatnonzero(gaps > LONG_GAP * usual):
         yield Anomaly(dates[i] + pd.Timedelta(days=usual), column, "missing", gaps[i] - usual)
-    for i in np.flatnonzero(new < 0).tolist():
+    for i in np.flatnonzero(new < 0):
         yield Anomaly(dates[i + 1], column, "fall", new[i])
-    for i in backlogs(new, gaps).tolist():
+    for i in backlogs(new, gaps):
         yield Anomaly(dates[i + 1], column, "backlog", new[i])
 
 
-def backlogs(new: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def backlogs(new: Array, gaps: Array) -> Iterator[np.intp]:
     """The positions of the backlogs among new counts that each cover `gaps` days."""
-    usual = max(1.0, np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
-    rate, day, found = new / np.maximum(gaps, usual), np.cumsum(gaps), []
-    padded = np.pad(rate, NEARBY, constant_values=-np.inf)
-    windows = (
-        sliding_window_view(padded, 2 * NEARBY + 1) if len(new) else np.empty((0, 2 * NEARBY + 1))
-    )
-    second, largest = np.sort(np.delete(windows, NEARBY, axis=1))[:, -2:].T
-    for i in np.flatnonzero((new >= LEAST) & (rate > OVER_SECOND * second) & (len(new) > NEARBY)):
-        weekday = rate[np.isin(abs(day - day[i]), (7, 14))]
-        # After days without a report, a large count only makes up for them.
-        silent = np.argmax(np.append(rate[:i][::-1], 1) != 0)
-        settled = usual == 1 and len(weekday) >= 2 and i < len(new) - 3
-        bar = settled and max(OVER_SECOND * second[i] * (1 + silent), OVER_WEEKDAY * weekday.max())
-        # From one weekly row to the latest, an epidemic can grow severalfold by itself.
-        factor = FACTOR**2 if usual > 3 and i == len(new) - 1 else FACTOR
-        if rate[i] > factor * largest[i] or (settled and rate[i] > bar):
-            found.append(i)
-    return np.array(found, dtype=int)
+    if len(new) <= NEARBY:
+        return
+    usual = usual_gap(gaps)
+    rates = new / np.maximum(gaps, usual)
+    days = gaps.cumsum()
+    windows = sliding_window_view(np.pad(rates, NEARBY, constant_values=-np.inf), 2 * NEARBY + 1)
+    neighbours = np.delete(windows, NEARBY, axis=1)
+    second, largest = np.sort(neighbours)[:, -2:].T
+    for i in np.flatnonzero((new >= LEAST_BACKLOG) & (rates > OVER_SECOND * second)):
+        days_after = len(new) - 1 - i
+        limit = OVER_LARGEST * largest[i]
+        if usual > HALF_WEEK and not days_after:
+            # From one weekly row to the latest, an epidemic can grow severalfold by itself.
+            limit *= OVER_LARGEST
+        same_weekday = rates[np.isin(abs(days - days[i]), (7, 14))]
+        if usual == 1 and len(same_weekday) >= LEAST_WEEKDAYS and days_after >= LEAST_DAYS_AFTER:
+            # After days without a report, a large count only makes up for them.
+            days_covered = i + 1 - len(np.trim_zeros(rates[:i], "b"))
+            by_day = max(OVER_SECOND * second[i] * days_covered, OVER_WEEKDAY * max(same_weekday))
+            limit = min(limit, by_day)
+        if rates[i] > limit:
+            yield i
 
 
 def mend(data: pd.DataFrame, *remedies: str) -> pd.DataFrame:
-    """A copy of `data` with the named remedies applied, or all four. Each keeps the last total.
+    """A copy of `data` with its faults mended. Each remedy keeps the last total.
 
-    "blank": a total that dropped to 0 for good becomes NaN from then on.
-    "rescale": before a fall, totals shrink in proportion so that it vanishes. A figure that is
-        out of line for one day only is replaced by the mean of its neighbours.
-    "spread": a backlog moves back over the 60 days before it, in proportion to their counts.
-    "interpolate": missing days are filled along a straight line.
+    Parameters
+    ----------
+    data : DataFrame
+        Running totals by date. The columns `cases`, `deaths` and `recovered` are mended.
+    *remedies : str
+        Any of these four. By default, all.
+
+        - "blank": a total that dropped to 0 for good becomes NaN from then on.
+        - "rescale": before a fall, totals shrink in proportion so that it vanishes. A figure that
+          is out of line for one day only is replaced by the mean of its neighbours.
+        - "spread": a backlog moves back over the 60 days before it, in proportion to their counts.
+        - "interpolate": missing days are filled along a straight line.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs["mended"]` lists the remedies.
+
+    Examples
+    --------
+    >>> corrected = pd.DataFrame({"cases": [100, 200, 400, 100, 150]}, data.index[:5])
+    >>> epi.mend(corrected, "rescale")["cases"].tolist()
+    [25.0, 50.0, 100.0, 100.0, 150.0]
     """
-    for remedy in remedies:
-        if remedy not in REMEDIES.values():
-            raise DataError(f"{remedy!r} is not a remedy. {nearest(remedy, REMEDIES.values())}")
-    chosen = [kind for kind, remedy in REMEDIES.items() if remedy in (remedies or [remedy])]
-    columns = _totals(data)
-    mended = data.astype(dict.fromkeys(columns, float))
-    for kind in chosen:
-        if kind == "missing" and len(mended):
-            every = pd.date_range(*mended.index[[0, -1]], freq=f"{_spacing(mended.index)}D")
-            mended = mended.reindex(mended.index.union(every).rename(data.index.name))
-            mended[columns] = mended[columns].interpolate("time", limit_area="inside")
-            continue
-        for column in columns:
-            series = mended[column].dropna()
-            values = series.to_numpy(copy=True)
-            for fault in (fault for fault in _faults(series) if fault.kind == kind):
-                _REPAIRS[kind](values, series.index.get_loc(fault.date), series.index)
-            mended[column] = pd.Series(values, series.index)
-    mended.attrs = data.attrs | {"mended": [REMEDIES[kind] for kind in chosen]}
+    require_known(remedies, REMEDIES.values(), "{} is not a remedy.", DataError)
+    chosen = [remedy for remedy in REMEDIES.values() if not remedies or remedy in remedies]
+    columns = _columns_of_totals(data)
+    mended = data.copy()
+    for column in columns:
+        mended[column] = _repaired(data[column].dropna(), chosen)
+    if "interpolate" in chosen and len(data):
+        dates = data.index
+        expected = pd.date_range(dates[0], dates[-1], freq=f"{usual_gap(gaps_between(dates))}D")
+        mended = mended.reindex(dates.union(expected).rename(dates.name))
+        mended[columns] = mended[columns].interpolate("time", limit_area="inside")
+    mended.attrs = data.attrs | {"mended": chosen}
     return mended
 
 
-def _blank(values: np.ndarray, i: int, dates: pd.Index) -> None:
-    values[i:] = np.nan
+def _repaired(series: pd.Series, remedies: Collection[str]) -> pd.Series:
+    """One running total, after the remedies that add no rows."""
+    totals = series.to_numpy(float, copy=True)
+    dates = series.index
+    end = stopped_at(totals)
+    if "blank" in remedies and end:
+        totals[end:] = np.nan
+    if "rescale" in remedies:
+        for i in np.flatnonzero(np.diff(totals[:end]) < 0):
+            _rescale(totals, i + 1)
+    if "spread" in remedies:
+        for i in backlogs(np.diff(totals[:end]), gaps_between(dates[:end])):
+            _spread(totals, i + 1, dates)
+    return pd.Series(totals, dates)
 
 
-def _rescale(values: np.ndarray, i: int, dates: pd.Index) -> None:
-    if values[i] >= values[i - 1]:  # mended along with the fall before it
+def _rescale(totals: Array, i: np.intp) -> None:
+    """Undo the fall at position `i`, in place."""
+    before, after = totals[i - 1 : i + 1]
+    if after >= before:  # mended along with the fall before it
         return
-    if i + 1 < len(values) and values[i + 1] >= values[i - 1]:
-        values[i] = (values[i - 1] + values[i + 1]) / 2
-    elif i >= 2 and values[i - 2] <= values[i]:
-        values[i - 1] = (values[i - 2] + values[i]) / 2
+    if i + 1 < len(totals) and totals[i + 1] >= before:  # one figure was too low
+        totals[i] = (before + totals[i + 1]) / 2
+    elif i > 1 and totals[i - 2] <= after:  # one figure was too high
+        totals[i - 1] = (totals[i - 2] + after) / 2
     else:
-        values[:i] = np.minimum(values[:i] * (values[i] / values[i - 1]), values[i])
+        totals[:i] = np.minimum(totals[:i] * (after / before), after)
 
 
-def _spread(values: np.ndarray, i: int, dates: pd.Index) -> None:
-    usual = max(0.0, np.diff(values[max(0, i - 8) : i]).mean()) if i > 1 else 0.0
-    excess = max(0.0, values[i] - values[i - 1] - usual)
-    first = min(i - 1, dates.searchsorted(dates[i] - pd.Timedelta(days=SPREAD_DAYS)))
-    shape = np.cumsum([*np.maximum(np.diff(values[first:i]), 0), usual])
-    shape = shape / shape[-1] if shape[-1] > 0 else np.linspace(0, 1, len(shape) + 1)[1:]
-    values[first + 1 : i] += excess * shape[:-1]
-
-
-_REPAIRS = {"stopped": _blank, "fall": _rescale, "backlog": _spread}
+def _spread(totals: Array, i: np.intp, dates: pd.Index) -> None:
+    """Move the backlog at position `i` to earlier days, in place."""
+    earlier = np.diff(totals[:i])
+    usual = max(0, earlier[-7:].mean()) if i > 1 else 0
+    excess = max(0, totals[i] - totals[i - 1] - usual)
+    first = min(i - 1, dates.searchsorted(dates[i] - SPREAD_OVER))
+    weights = np.append(np.maximum(earlier[first:], 0), usual)
+    if not weights.any():
+        weights += 1
+    shares = weights.cumsum() / weights.sum()
+    totals[first + 1 : i] += excess * shares[:-1]

@@ -1,7 +1,10 @@
-"""The course's own data, by place."""
+"""The course's own data, by place.
+
+Each source's table is cut to one place, and given the course's headings and an index of dates.
+With EPI_DATA=simulated, stand-ins of the same layout are read instead.
+"""
 
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,90 +12,133 @@ import pandas as pd
 import scipy
 
 from .. import environment
-from ..errors import DataError, nearest
+from ..errors import DataError, require_choice
 from ..translation import for_later, tr
 from .places import country_code, find, unknown_place
 from .sources import locate, sources
 
-WORLD, POPULATIONS = "countries-aggregated.csv", "reference.csv"
-REGIONS, REGION_SIZES = "dpc-covid19-ita-regioni.csv", "popolazione-istat-regione-range.csv"
+WORLD = "countries-aggregated.csv"
+REGIONS = "dpc-covid19-ita-regioni.csv"
 NATIONAL = {
     "BR": "COVID-19_Brazil_CONF_DEATH.csv",
     "IT": "dpc-covid19-ita-andamento-nazionale.csv",
     "PT": "dgs-portugal.csv",
 }
-COLUMNS = {
-    "cases": ("Confirmed", "totale_casi", "confirmados"),
-    "deaths": ("Deaths", "Death", "deceduti", "obitos"),
-    "recovered": ("Recovered", "dimessi_guariti", "recuperados"),
-    "active": ("totale_positivi", "ativos"),
-    "hospitalised": ("totale_ospedalizzati", "internados"),
-    "intensive_care": ("terapia_intensiva", "internados_uci"),
+#: The sources' headings, and ours.
+HEADINGS = {
+    "Confirmed": "cases",
+    "totale_casi": "cases",
+    "confirmados": "cases",
+    "Deaths": "deaths",
+    "Death": "deaths",
+    "deceduti": "deaths",
+    "obitos": "deaths",
+    "Recovered": "recovered",
+    "dimessi_guariti": "recovered",
+    "recuperados": "recovered",
+    "totale_positivi": "active",
+    "ativos": "active",
+    "totale_ospedalizzati": "hospitalised",
+    "internados": "hospitalised",
+    "terapia_intensiva": "intensive_care",
+    "internados_uci": "intensive_care",
 }
 STAND_IN = for_later("simulated stand-in, made by data/simulated/make.py")
+#: MATLAB's number for 1970-01-01, from which pandas counts days.
+MATLAB_EPOCH = 719_529
 
-
-@cache
-def _table(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path)
+_read_once = cache(pd.read_csv)
 
 
 def _pinned(name: str) -> pd.DataFrame:
-    return _table(locate(name))
+    return _read_once(locate(name))
 
 
-def _stand_in(name: str) -> pd.DataFrame:
+def _stand_in(name: str, dated: bool = False) -> pd.DataFrame:
+    """A simulated table, indexed by its first column. Figures will say that one was loaded."""
     environment.loaded_stand_ins.add(name)
-    return _table(environment.shipped_course() / "data" / "simulated" / name)
+    path = environment.shipped_course() / "data/simulated" / name
+    return pd.read_csv(path, index_col=0, parse_dates=dated)
 
 
 def places() -> list[str]:
-    """The countries that `load` knows."""
+    """The countries that `load` knows.
+
+    Returns
+    -------
+    list of str
+        Their names, as the source spells them. Only a few countries have simulated stand-ins.
+
+    Examples
+    --------
+    >>> "Portugal" in epi.places()
+    True
+    """
     if environment.simulated():
-        return [place for place in _stand_in("places.csv")["place"] if country_code(place)]
+        return list(filter(country_code, _stand_in("places.csv").index))
     return list(_pinned(WORLD)["Country"].unique())
 
 
 def load(place: str, source: str = "jhu") -> pd.DataFrame:
-    """Running totals by date, for a country or an Italian region.
+    """Running totals of COVID-19 by date, for a country or an Italian region.
 
-    Columns are `cases`, `deaths` and `recovered`, where the source has them. Italy's and Portugal's
-    own sources add the levels `active`, `hospitalised` and `intensive_care`. `attrs` has `place`,
-    `population`, `source` and `simulated`.
+    Parameters
+    ----------
+    place : str
+        A name in English, Portuguese, Spanish, Italian or German, or a country's ISO code. Case
+        and accents do not matter.
+    source : {"jhu", "national"}
+        For a country: Johns Hopkins' series, from 2020-01-22 to 2021-07-03; or the source of
+        Brazil (to 2020-06-07), Portugal or Italy itself.
 
-    source: "jhu", for Johns Hopkins' series from 2020-01-22 to 2021-07-03; or "national", for the
-        source of Brazil (to 2020-06-07), Portugal or Italy itself.
+    Returns
+    -------
+    DataFrame
+        The columns `cases`, `deaths` and `recovered`, where the source has them. Italy's and
+        Portugal's own sources add the levels `active`, `hospitalised` and `intensive_care`.
+        `attrs` has `place`, `population`, `source` and `simulated`.
+
+    Examples
+    --------
+    >>> germany = epi.load("Alemanha")
+    >>> germany.attrs["place"], list(germany.columns)
+    ('Germany', ['cases', 'deaths', 'recovered'])
     """
-    if source not in ("jhu", "national"):
-        raise DataError(f"source={source!r} is not known. {nearest(source, ['jhu', 'national'])}")
+    require_choice("source", source, ["jhu", "national"], DataError)
     place = str(place)
     if environment.simulated():
         return _simulated(place, source)
     world = _pinned(WORLD)
-    if country := find(place, world["Country"].unique()):
-        sizes = _pinned(POPULATIONS)
-        population = sizes.loc[sizes["Combined_Key"] == country, "Population"].max()
-        name = WORLD if source == "jhu" else _national_file(country)
-        rows = world[world["Country"] == country] if source == "jhu" else _pinned(name)
+    if found := find(place, world["Country"].unique()):
+        sizes = _pinned("reference.csv")
+        population = sizes["Population"][sizes["Combined_Key"] == found].max()
+        if source == "jhu":
+            file = WORLD
+            rows = world[world["Country"] == found]
+        else:
+            file = _national_file(found)
+            rows = _pinned(file)
     else:
-        name, regions, sizes = REGIONS, _pinned(REGIONS), _pinned(REGION_SIZES)
-        known = regions["denominazione_regione"].unique()
-        if not (country := find(place, known, countries=False)):
-            raise unknown_place(place, [*places(), *known], "the data")
-        rows = regions[regions["denominazione_regione"] == country]
-        here = sizes["codice_regione"] == rows["codice_regione"].iloc[0]
-        population = sizes.loc[here, "totale_generale"].sum()
-    text = rows["Date" if "Date" in rows else "data"].str[:10]
-    dates = pd.to_datetime(text, format="%d-%m-%Y" if name == NATIONAL["PT"] else "%Y-%m-%d")
-    names = {
-        theirs: ours for ours, options in COLUMNS.items() for theirs in options if theirs in rows
-    }
-    counts = rows[list(names)].rename(columns=names).groupby(dates.rename("date")).sum(min_count=1)
-    return described(counts, country.rstrip("*"), population, sources()[name].credit)
+        file = REGIONS
+        regions = _pinned(file)
+        names = regions["denominazione_regione"]
+        found = find(place, names.unique(), countries=False)
+        if not found:
+            raise unknown_place(place, [*places(), *names], "the data")
+        rows = regions[names == found]
+        sizes = _pinned("popolazione-istat-regione-range.csv")  # a row for each age group
+        in_region = sizes["codice_regione"].isin(rows["codice_regione"])
+        population = sizes["totale_generale"][in_region].sum()
+
+    written = rows.get("Date", rows.get("data")).str[:10]  # without the time of day
+    dates = pd.to_datetime(written, dayfirst=file == NATIONAL["PT"]).rename("date")
+    counts = rows.filter(list(HEADINGS)).rename(columns=HEADINGS).groupby(dates).sum(min_count=1)
+    return described(counts, found.rstrip("*"), population, sources()[file].credit)
 
 
 def _national_file(country: str) -> str:
-    if (code := country_code(country)) not in NATIONAL:
+    code = country_code(country)
+    if code not in NATIONAL:
         raise DataError(f"Brazil, Italy and Portugal have a national source; {country} has none.")
     return NATIONAL[code]
 
@@ -100,42 +146,49 @@ def _national_file(country: str) -> str:
 def described(
     counts: pd.DataFrame, place: str | None, population: float, source: str
 ) -> pd.DataFrame:
-    """`counts` with the attributes that every data set has."""
-    credit = tr(source) if source == STAND_IN else source.replace(", through ", tr(", through "))
-    counts.attrs = {"place": place, "source": credit, "simulated": source == STAND_IN}
+    """`counts` with the attributes that every data set has. A population of 0 is not known."""
+    simulated = source == STAND_IN
+    credit = tr(source) if simulated else source.replace(", through ", tr(", through "))
+    counts.attrs = {"place": place, "source": credit, "simulated": simulated}
     if population > 0:
         counts.attrs["population"] = int(population)
     return counts
 
 
 def _simulated(place: str, source: str) -> pd.DataFrame:
-    sizes = _stand_in("places.csv").set_index("place")["population"]
-    if not (found := find(place, sizes.index)):
+    """A stand-in with the real source's columns and dates, so that a notebook runs on both."""
+    sizes = _stand_in("places.csv")["population"]
+    found = find(place, sizes.index)
+    if not found:
         raise DataError(
             f"There is no simulated stand-in for {place!r}, only for {', '.join(sizes.index)}. "
             "Other places need the real data, or a file of your own."
         )
-    rows = _stand_in("counts.csv")
-    rows = rows[rows["place"] == found].drop(columns="place")
-    counts = rows.set_index(pd.to_datetime(rows["date"])).drop(columns="date")
-    # The same columns and dates as the real source, so that a notebook runs alike on both.
+    rows = _stand_in("counts.csv", dated=True)
+    counts = rows[rows.pop("place") == found]
     code = country_code(found)
     if code and source == "jhu":
         counts = counts[["cases", "deaths", "recovered"]]
     elif code and _national_file(found) == NATIONAL["BR"]:
         counts = counts.loc["2020-02-25":"2020-06-07", ["cases", "deaths"]]
+    elif code == "PT":
+        counts = counts.loc["2020-02-26":"2021-06-30"]
     else:
-        first, last = ("2020-02-26", "2021-06-30") if code == "PT" else ("2020-02-24", "2021-01-01")
-        counts = counts.loc[first:last]
+        counts = counts.loc["2020-02-24":"2021-01-01"]
     return described(counts.copy(), found, sizes[found], STAND_IN)
 
 
 class Provinces(NamedTuple):
     """Italy's 107 provinces.
 
-    table: `population`, `mobile` (the share who commute), `latitude` and `longitude`.
-    commuting: of the commuters who live in each row's province, the share going to each column's.
-    admissions: new hospital admissions a day, which the authors smoothed over a week.
+    Attributes
+    ----------
+    table : DataFrame
+        `population`, `mobile` (the share who commute), `latitude` and `longitude`.
+    commuting : DataFrame
+        Of the commuters who live in each row's province, the share going to each column's.
+    admissions : DataFrame
+        New hospital admissions a day, which the authors smoothed over a week.
     """
 
     table: pd.DataFrame
@@ -144,45 +197,53 @@ class Provinces(NamedTuple):
 
 
 def load_provinces() -> Provinces:
-    """The data of the SEPIAHQRD authors' follow-up study, with Protezione Civile's coordinates."""
+    """The data of the SEPIAHQRD authors' follow-up study, with Protezione Civile's coordinates.
+
+    Returns
+    -------
+    Provinces
+        Three tables: `table`, of each province's size and position; `commuting`, of the shares
+        of its commuters who go to each other one; and `admissions` to hospital, by date.
+
+    Examples
+    --------
+    >>> table, commuting, admissions = epi.load_provinces()
+    >>> print(len(table), commuting.loc["Lodi"].sum().round(6))
+    107 1.0
+    """
     if environment.simulated():
-        table, commuting, admissions = (
-            _stand_in(f"{name}.csv").set_index(index)
-            for name, index in (
-                ("provinces", "province"),
-                ("commuting", "province"),
-                ("admissions", "date"),
-            )
-        )
-        found = Provinces(
-            table,
-            commuting.div(commuting.sum(axis=1), axis=0),
-            admissions.set_axis(pd.to_datetime(admissions.index)),
-        )
+        credit = STAND_IN
+        commuters = _stand_in("commuting.csv")
+        tables = [
+            _stand_in("provinces.csv"),
+            commuters.div(commuters.sum(axis=1), axis=0),
+            _stand_in("admissions.csv", dated=True),
+        ]
     else:
-        found = _real_provinces()
-    credit = STAND_IN if environment.simulated() else sources()["Epi_data.mat"].credit
-    return Provinces(*(described(frame, "Italy", 0, credit) for frame in found))
+        credit = sources()["Epi_data.mat"].credit
+        tables = _real_provinces()
+    return Provinces._make(described(table, "Italy", 0, credit) for table in tables)
 
 
-def _real_provinces() -> Provinces:
+def _real_provinces() -> list[pd.DataFrame]:
+    """The three tables of `Provinces`, from the authors' MATLAB files."""
     people, epidemic = (
         scipy.io.loadmat(locate(f"{name}.mat"), simplify_cells=True)[name]
         for name in ("Population_data", "Epi_data")
     )
-    spots = _pinned("dpc-covid19-ita-province.csv").drop_duplicates("codice_provincia")
-    spots = spots.set_index("codice_provincia").loc[people["prov_IDprov"].astype(int)]
-    names = pd.Index(spots["denominazione_provincia"], name="province")
+    provinces = _pinned("dpc-covid19-ita-province.csv").groupby("codice_provincia").first()
+    provinces = provinces.loc[people["prov_IDprov"].astype(int)]
+    names = pd.Index(provinces["denominazione_provincia"], name="province")
     columns = {
         "population": people["N"].astype(np.int64),
         "mobile": people["p"],
-        "latitude": spots["lat"].to_numpy(),
-        "longitude": spots["long"].to_numpy(),
+        "latitude": provinces["lat"].to_numpy(),
+        "longitude": provinces["long"].to_numpy(),
     }
-    # MATLAB's day 719,529 is 1970-01-01. There is one date more than there are daily changes.
-    dates = pd.to_datetime(epidemic["Date"][1:].astype(int) - 719_529, unit="D").as_unit("us")
-    return Provinces(
+    days = epidemic["Date"][1:].astype(int)  # there is one date more than there are daily changes
+    dates = pd.to_datetime(days - MATLAB_EPOCH, unit="D").as_unit("us").rename("date")
+    return [
         pd.DataFrame(columns, names),
         pd.DataFrame(people["q"].toarray(), names, list(names)),
-        pd.DataFrame(epidemic["prov_Hnew"].T, dates.rename("date"), list(names)),
-    )
+        pd.DataFrame(epidemic["prov_Hnew"].T, dates, list(names)),
+    ]

@@ -1,89 +1,130 @@
-"""Choosing the stretch of a series that is worth modelling."""
+"""Choosing the stretch of a series that is worth modelling.
+
+The cases are mended and counted by week. Runs of busy weeks are the outbreaks, and the first
+large one is taken. All the thresholds are judgements.
+"""
 
 from collections.abc import Iterator
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Array, DateLike
 from ..cautions import warn
 from ..dates import as_date
-from ..errors import DataError
+from ..errors import DataError, require_whole
 from ..translation import tr
-from .faults import mend, require_dated
+from .faults import mend
+from .series import gaps_between, require_dated
 
-#: A week with fewer cases than QUIET is quiet, and LULL such weeks in a row end an outbreak.
-QUIET, LULL = 20, 3
-#: The least that can be fitted; and the size and length at which an outbreak is preferred.
-LEAST_CASES, LEAST_WEEKS = 200, 3
-LARGE_CASES, LARGE_WEEKS = 1000, 6
-MAX_GAP_DAYS, LEAST_READINGS = 14, 8
+#: A week with this many cases is busy.
+BUSY = 20
+#: This many weeks running with fewer end an outbreak.
+QUIET_WEEKS = 3
+#: The least size and length that can be fitted.
+LEAST_CASES = 200
+LEAST_WEEKS = 3
+#: The size and length from which an outbreak is large.
+LARGE_CASES = 1000
+LARGE_WEEKS = 6
+#: Rows that are more days apart than this cannot follow an epidemic.
+LONGEST_GAP = 14
+#: The fewest readings of a level that can be fitted.
+LEAST_READINGS = 8
 WEEK = pd.Timedelta(weeks=1)
 
 
 def outbreak(
-    data: pd.DataFrame, weeks: int = 26, start: Any = None, end: Any = None
+    data: pd.DataFrame,
+    weeks: int = 26,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
 ) -> pd.DataFrame:
-    """The rows of the first large outbreak, for at most `weeks` weeks. Nothing in them is mended.
+    """The rows of the first large outbreak. Nothing in them is mended.
 
     An outbreak begins with two weeks running of 20 cases or more, and ends after three weeks
     running of fewer. It is large with 1,000 cases over 6 weeks or more; if none is, the one with
     most cases is taken. Under 200 cases or 3 weeks, a DataError says that there is too little.
 
-    start: take the `weeks` weeks from this date instead, quiet or not.
-    end: take nothing after this date. With `start`, all the weeks between the two are taken.
+    Parameters
+    ----------
+    data : DataFrame
+        Running totals of `cases` by date. Data with the level `active` and no `cases` are taken
+        from their first count above 0.
+    weeks : int
+        The most weeks to take, 3 or more.
+    start : date, optional
+        Take the weeks from this date instead, quiet or not.
+    end : date, optional
+        Take nothing after this date. With `start`, all the weeks between the two are taken.
 
-    Data with the level `active` and no `cases` are taken from their first count above 0.
+    Returns
+    -------
+    DataFrame
+        A copy of those rows of `data`.
+
+    Examples
+    --------
+    >>> rows = epi.outbreak(data, weeks=6)
+    >>> print(rows.index[0].date(), rows.index[-1].date())
+    2020-03-01 2020-04-12
     """
-    if not isinstance(weeks, Integral) or weeks < LEAST_WEEKS:
-        raise DataError(f"weeks must be a whole number, {LEAST_WEEKS} or more, not {weeks!r}.")
+    require_whole("weeks", weeks, LEAST_WEEKS, error=DataError)
     require_dated(data)
-    _check_within(data, start, end)
-    if end is not None:
-        data = data[data.index <= as_date(end, DataError)]
+    begins, ends = _period(data.index, start, end)
+    data = data[data.index <= ends]
     if start is not None and end is not None:
-        weeks = (as_date(end) - as_date(start)) // WEEK + 1
+        weeks = (ends - begins) // WEEK + 1
     if "active" in data and "cases" not in data:
-        return _of_level(data, weeks, start)
-    totals = _totals(data, start)
-    dates = totals.index
-    edges = pd.date_range(dates[0], dates[-1], freq="7D")
-    new = np.diff(np.interp((edges - dates[0]) / WEEK, (dates - dates[0]) / WEEK, totals))
-    spans = list(_outbreaks(new, weeks)) if start is None else [(0, min(weeks, len(new)))]
-    sizes = {}
+        return _of_level(data.sort_index(), weeks, begins)
+
+    totals = _mended_cases(data, begins)
+    elapsed = (totals.index - totals.index[0]) / WEEK
+    # Reading the totals off a line between the rows allows for gaps, and for any spacing.
+    weekly = np.diff(np.interp(range(int(elapsed[-1]) + 1), elapsed, totals))
+    spans = _outbreaks(weekly, weeks) if start is None else [(0, min(weeks, len(weekly)))]
+    most_cases = 0
     for first, last in spans:
-        inside = totals[edges[first] : edges[last]]  # an edge may fall in a gap
-        if len(inside) and inside.index[-1] - inside.index[0] >= LEAST_WEEKS * WEEK:
-            size = inside.iloc[-1] - inside.iloc[0]
-            # The first row of a file holds the first cases of an outbreak that has just begun.
-            from_first_row = start is None or dates[0] == data["cases"].first_valid_index()
-            begun = first == 0 and from_first_row and inside.iloc[0] < size
-            sizes[inside.index[0], inside.index[-1]] = size + begun * inside.iloc[0]
-    if max(sizes.values(), default=0) < LEAST_CASES:
+        inside = totals[(first <= elapsed) & (elapsed <= last)]
+        duration = inside.index.max() - inside.index.min()  # an end may fall in a gap
+        if inside.empty or duration < LEAST_WEEKS * WEEK:
+            continue
+        before = inside.iloc[0]
+        cases = inside.iloc[-1] - before
+        # The first row of a file holds the first cases of an outbreak that has just begun.
+        if inside.index[0] == data["cases"].first_valid_index() and before < cases:
+            cases += before
+        if cases >= LARGE_CASES and duration >= LARGE_WEEKS * WEEK:
+            return _rows_of(data, inside)
+        if cases > most_cases:
+            largest = inside
+            most_cases = cases
+    if most_cases < LEAST_CASES:
         raise DataError(
             f"Too few cases to fit a model: {totals.iloc[-1] - totals.iloc[0]:,.0f} new from "
-            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. It takes {LEAST_CASES} in one outbreak "
-            f"of {LEAST_WEEKS} to {weeks} weeks, which starts at {QUIET} a week."
+            f"{totals.index[0]:%Y-%m-%d} to {totals.index[-1]:%Y-%m-%d}. It takes {LEAST_CASES} "
+            f"in one outbreak of {LEAST_WEEKS} to {weeks} weeks, which starts at {BUSY} a week."
         )
-    large = (
-        (begin, end)
-        for (begin, end), size in sizes.items()
-        if size >= LARGE_CASES and end - begin >= LARGE_WEEKS * WEEK
-    )
-    begin, end = next(large, max(sizes, key=sizes.__getitem__))
-    return data.loc[begin:end].copy()
+    return _rows_of(data, largest)
 
 
-def _check_within(data: pd.DataFrame, start: Any, end: Any) -> None:
-    """Refuse dates that leave nothing, and warn of those that lie beyond the data."""
-    first, last = data.index.min(), data.index.max()
+def _rows_of(data: pd.DataFrame, stretch: pd.Series) -> pd.DataFrame:
+    """The rows of `data` from the first date of `stretch` to its last."""
+    return data.loc[stretch.index[0] : stretch.index[-1]].copy()
+
+
+def _period(
+    dates: pd.Index, start: DateLike | None, end: DateLike | None
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """`start` and `end` as dates. Refuses those that leave nothing, and warns of any beyond."""
+    first = dates.min()
+    last = dates.max()
     begins = first if start is None else as_date(start, DataError)
     ends = last if end is None else as_date(end, DataError)
     if begins > last or ends < first:
+        side = "after that start" if begins > last else "before that end"
         raise DataError(
-            f"The data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have nothing "
-            + ("after that start." if begins > last else "before that end.")
+            f"The data run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have nothing {side}."
         )
     if begins > ends:
         raise DataError(f"The start, {begins:%Y-%m-%d}, is after the end, {ends:%Y-%m-%d}.")
@@ -96,49 +137,54 @@ def _check_within(data: pd.DataFrame, start: Any, end: Any) -> None:
                 last=last,
             )
         )
+    return begins, ends
 
 
-def _of_level(data: pd.DataFrame, weeks: int, start: Any) -> pd.DataFrame:
-    level = data["active"].dropna().sort_index()
-    level = level[None if start is None else as_date(start, DataError) :]
-    level = level[(level > 0).cummax()]
-    level = level[: level.index.min() + weeks * WEEK] if len(level) else level
+def _of_level(data: pd.DataFrame, weeks: int, begins: pd.Timestamp) -> pd.DataFrame:
+    """The rows of the `weeks` weeks from the first day on which anybody is ill."""
+    level = data["active"].dropna()
+    dates = level.index
+    first = dates[(level > 0) & (dates >= begins)].min()
+    level = level[(first <= dates) & (dates <= first + weeks * WEEK)]
     if len(level) < LEAST_READINGS:
         raise DataError(
             f"Too few readings to fit a model: {len(level)}. It takes {LEAST_READINGS}."
         )
-    return data.sort_index().loc[level.index[0] : level.index[-1]].copy()
+    return _rows_of(data, level)
 
 
-def _totals(data: pd.DataFrame, start: Any) -> pd.Series:
-    """Total cases from `start` on, mended so that no backlog or correction passes for spread."""
+def _mended_cases(data: pd.DataFrame, begins: pd.Timestamp) -> pd.Series:
+    """Total cases from `begins` on, mended so that no backlog or correction passes for spread."""
     if "cases" not in data or data["cases"].isna().all():
         raise DataError("The data have no cases. Name their column with --column cases=HEADING.")
     if not (data.index.is_monotonic_increasing and data.index.is_unique):
         raise DataError("The data's dates must increase, each once. Use data.sort_index().")
-    totals = mend(data[["cases"]], "blank", "rescale", "spread")["cases"].dropna()
-    if start is not None:
-        totals = totals[totals.index >= as_date(start, DataError)]
-    days = (totals.index[-1] - totals.index[0]).days if len(totals) else 0
+    totals = mend(data[["cases"]], "blank", "rescale", "spread")["cases"].loc[begins:].dropna()
+    gaps = gaps_between(totals.index)
+    days = int(gaps.sum())
     if days < 7 * LEAST_WEEKS:
         raise DataError(
-            f"Too short a series to fit a model: its cases span {days} days"
-            f"{'' if start is None else ' after that start'}. It takes {7 * LEAST_WEEKS}."
+            f"Too short a series to fit a model: its cases span {days} days after "
+            f"the start, {begins:%Y-%m-%d}. It takes {7 * LEAST_WEEKS}."
         )
-    if (gap := totals.index.to_series().diff().median().days) > MAX_GAP_DAYS:
+    gap = int(np.median(gaps))
+    if gap > LONGEST_GAP:
         raise DataError(
             f"The rows are about {gap} days apart, too far to follow an epidemic. "
-            f"It takes one every {MAX_GAP_DAYS} days or oftener."
+            f"It takes one every {LONGEST_GAP} days or oftener."
         )
     return totals
 
 
-def _outbreaks(new: np.ndarray, weeks: int) -> Iterator[tuple[int, int]]:
-    """Each outbreak as a slice of the weekly counts. A longer one comes in several pieces."""
-    busy, end = new >= QUIET, 0
+def _outbreaks(weekly: Array, weeks: int) -> Iterator[tuple[int, int]]:
+    """Each outbreak as a slice of the weekly counts. One longer than `weeks` comes in pieces."""
+    busy = weekly >= BUSY
+    end = 0
     for first in np.flatnonzero(busy[:-1] & busy[1:]).tolist():
-        if first >= end:
-            limit = min(first + weeks, len(new))
-            lulls = (i for i in range(first + LULL, limit) if not busy[i - LULL : i].any())
-            end = next(lulls, limit)
-            yield min(first, end - LEAST_WEEKS), end  # one at the very end takes in earlier weeks
+        if first < end:  # still within the outbreak before
+            continue
+        limit = min(first + weeks, len(weekly))
+        end = min(first + QUIET_WEEKS, limit)
+        while end < limit and busy[end - QUIET_WEEKS : end].any():
+            end += 1
+        yield min(first, end - LEAST_WEEKS), end  # one at the very end takes in earlier weeks

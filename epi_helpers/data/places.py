@@ -1,4 +1,8 @@
-"""Matching the name of a place, across case, accents, ISO codes and five languages."""
+"""Matching the name of a place, across case, accents, ISO codes and five languages.
+
+Names are compared squashed: as lower-case letters and digits only. Two names are the same country
+if the Unicode CLDR, which Babel carries, gives them the same ISO code.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -43,6 +47,10 @@ BRAZIL = dict(
     "RO Rondônia|RR Roraima|RS Rio Grande do Sul|SC Santa Catarina|SE Sergipe|SP São Paulo|"
     "TO Tocantins".split("|")
 )
+#: Squashed, each state's name by its code, and its code by its name.
+STATES = {squash(code): squash(name) for code, name in BRAZIL.items()}
+STATES |= {name: code for code, name in STATES.items()}
+#: Italy's regions: other names, and those in the data.
 REGIONS_IN_ENGLISH = {
     "lombardy": "lombardia",
     "piedmont": "piemonte",
@@ -55,24 +63,36 @@ REGIONS_IN_ENGLISH = {
     "bolzano": "pabolzano",
     "trento": "patrento",
 }
+#: An ISO code has two letters or three. Anything longer is a name.
+LONGEST_CODE = 3
+#: The numbers from here on are judgements. A list is of Brazil's states if this share of it is.
+NEARLY_ALL = 0.9
+#: Names shorter than this often differ by one letter without any slip, as Iran and Iraq do.
+LONG_NAME = 5
+#: A name is offered for a miss from this similarity, on difflib's scale of 0 to 1.
+LEAST_SIMILARITY = 0.7
+#: A message lists at most this many options.
+MOST_LISTED = 12
 
 
 @cache
 def _countries() -> dict[str, str]:
+    """The two-letter ISO code for each squashed name or code of a country."""
     from babel import Locale
     from babel.core import get_global
 
     codes: dict[str, str] = {}
-    for language in reversed(LANGUAGES):
+    for language in reversed(LANGUAGES):  # so that the first language has the last word
         for code, name in Locale.parse(language).territories.items():
-            if code.isalpha() and code not in ("EU", "EZ", "UN", "ZZ", "QO"):
+            if code.isalpha() and code not in ("EU", "EZ", "UN", "ZZ", "QO"):  # no countries
                 codes[squash(name)] = codes[code.lower()] = code
     for alias, targets in get_global("territory_aliases").items():
-        if len(alias) == 3 and alias.isalpha() and len(targets) == 1:
+        if len(alias) == LONGEST_CODE and alias.isalpha() and len(targets) == 1:
             codes[alias.lower()] = targets[0]
-    return codes | {
-        squash(n): code for code, names in OTHER_NAMES.items() for n in names.split("|")
-    }
+    for code, names in OTHER_NAMES.items():
+        for name in names.split("|"):
+            codes[squash(name)] = code
+    return codes
 
 
 def country_code(name: object) -> str | None:
@@ -82,53 +102,60 @@ def country_code(name: object) -> str | None:
 
 def in_brazil(names: Iterable[str]) -> bool:
     """Whether nearly all of these are Brazil's states, by code or by name."""
-    known = {squash(text) for pair in BRAZIL.items() for text in pair}
-    found = [squash(name) in known for name in names if squash(name) not in ("", "total")]
-    return bool(found) and sum(found) >= 0.9 * len(found)
+    found = [name in STATES for name in map(squash, names) if name not in ("", "total")]
+    return any(found) and sum(found) >= NEARLY_ALL * len(found)
 
 
 def find(place: str, options: Iterable[str], countries: bool = True) -> str | None:
     """The option that `place` names. Unless they are `countries`, ISO codes are not matched."""
-    options, wanted = list(options), squash(place)
-    spelt = {squash(option): option for option in reversed(options)}
-    aliases = [wanted, REGIONS_IN_ENGLISH.get(wanted)]
-    for pair in (pair for pair in BRAZIL.items() if wanted in map(squash, pair)):
-        aliases += map(squash, pair) if in_brazil(options) else ()
-    for alias in filter(None, aliases):
-        if alias in spelt:
-            return spelt[alias]
-    code = country_code(place) if countries or len(wanted) > 3 else None
-    named = (option for option in options if countries or len(option) > 3)
-    return next((option for option in named if code and country_code(option) == code), None)
+    options = list(options)
+    wanted = squash(place)
+    spellings = [wanted, REGIONS_IN_ENGLISH.get(wanted)]
+    if wanted in STATES and in_brazil(options):
+        spellings.append(STATES[wanted])
+    for spelling in filter(None, spellings):
+        for option in options:
+            if squash(option) == spelling:
+                return option
+    if code := country_code(place):
+        for option in options:
+            both_are_names = min(len(wanted), len(option)) > LONGEST_CODE
+            if (countries or both_are_names) and country_code(option) == code:
+                return option
+    return None
 
 
 def one_slip_apart(a: str, b: str) -> bool:
     """Whether two long names differ by one letter, or by two that changed places."""
     a, b = squash(a), squash(b)
-    if min(len(a), len(b)) < 5 or a == b or (country_code(a) and country_code(b)):
+    if min(len(a), len(b)) < LONG_NAME or (country_code(a) and country_code(b)):
         return False
+    # Strip what they share at either end, which leaves the slip.
     while a and b and a[0] == b[0]:
         a, b = a[1:], b[1:]
     while a and b and a[-1] == b[-1]:
         a, b = a[:-1], b[:-1]
-    return (a + b).isalpha() and (max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1]))
+    letters_allowed = 2 if a == b[::-1] else 1
+    return (a + b).isalpha() and max(len(a), len(b)) <= letters_allowed
 
 
 def unknown_place(place: str, options: Iterable[str], where: str) -> DataError:
-    """The error for a miss, with the closest names in any of the languages."""
-    options = [option for option in dict.fromkeys(options) if option]
-    by_code = {country_code(option): option for option in options if len(option) > 3}
+    """The error for a miss, with up to three close names in any of the languages."""
+    options = list(filter(None, dict.fromkeys(options)))
+    by_code = {country_code(option): option for option in options if len(option) > LONGEST_CODE}
     spellings = {name: by_code[code] for name, code in _countries().items() if code in by_code}
     spellings |= {squash(name): name for code, name in BRAZIL.items() if code in options}
     spellings |= {squash(option): option for option in options}
-    wanted = squash(place)[:100]
-    close = get_close_matches(wanted, spellings, n=8, cutoff=0.7)
-    close += [name for name in spellings if len(wanted) > 3 and name.startswith(wanted)]
-    offers = list(dict.fromkeys(spellings[name] for name in close))[:3]
-    hint = f"Did you mean {' or '.join(map(repr, offers))}?" if offers else listing(options)
+    wanted = squash(place)[:100]  # difflib is slow on long text
+    close = get_close_matches(wanted, spellings, n=8, cutoff=LEAST_SIMILARITY)
+    if len(wanted) > LONGEST_CODE:
+        close += [name for name in spellings if name.startswith(wanted)]
+    offers = list(dict.fromkeys(repr(spellings[name]) for name in close))[:3]
+    hint = f"Did you mean {' or '.join(offers)}?" if offers else listing(options)
     return DataError(f"There is no place {place[:80]!r} in {where}. {hint}")
 
 
 def listing(options: list[str]) -> str:
-    more = f" and {len(options) - 12} more" if len(options) > 12 else ""
-    return f"It has {', '.join(options[:12])}{more}."
+    """A sentence that lists the first of the options."""
+    more = f" and {len(options) - MOST_LISTED} more" if len(options) > MOST_LISTED else ""
+    return f"It has {', '.join(options[:MOST_LISTED])}{more}."

@@ -11,18 +11,23 @@ windows of the pinned series.
 """
 
 from enum import Enum
+from statistics import median_low
 
 import numpy as np
+import pandas as pd
 
 from ..aliases import Array
 from ..cautions import warn
+from ..dates import DAY
 from ..errors import DataError
 from ..translation import term, tr
 
 #: Corrections are rare: one, or at most this share of the rows in which the series changes.
 RARE_SHARE = 0.15
-#: Together they undo at most this share of its rises, and it ends at this share of its peak.
-MOST_UNDONE, LEAST_KEPT = 0.5, 0.8
+#: Together they undo at most this share of its rises.
+MOST_UNDONE = 0.5
+#: In spite of them, a total ends at this share of its peak or higher.
+LEAST_KEPT = 0.8
 #: Corrections are small: on average a row loses at most this share of the series' height.
 SMALL_LOSS = 0.02
 #: Under this share they need not be rare: a total that has levelled off changes by little else.
@@ -30,15 +35,18 @@ NEGLIGIBLE_LOSS = 0.001
 #: Added to that height, so that a fall from 3 to 2 does not count as the loss of a third.
 SMALL_COUNT = 10
 #: Falls are frequent from this number, if they are this share of the changes.
-MANY_FALLS, FREQUENT_SHARE = 3, 0.25
+MANY_FALLS = 3
+FREQUENT_SHARE = 0.25
 #: Frequent falls must also undo this share of the rises, or else they may be many small repairs.
 LEAST_UNDONE = 0.2
 #: A series whose falls undo more than this share of its rises is hardly growing.
 MOSTLY_UNDONE = 0.7
 #: A deep fall loses more than this share of the peak so far, and more than this many people.
-DEEP_SHARE, DEEP_COUNT = 0.35, 2
+DEEP_SHARE = 0.35
+DEEP_COUNT = 2
 #: New counts turn from rising to falling, or back, this many times and in this share of changes.
-MANY_TURNS, TURNING_SHARE = 4, 0.2
+MANY_TURNS = 4
+TURNING_SHARE = 0.2
 #: New counts may well rise for a few rows running. From this many rows, that is suspect.
 LONG_RISE = 10
 #: A total has stopped only after this many readings above 0. Fewer may be a case withdrawn.
@@ -62,22 +70,22 @@ NO_TOTAL = (Shape.NEW, Shape.LEVEL)
 def shape_of(values: Array) -> Shape:
     """The shape of readings in order of time, with no NaN among them."""
     changes = np.diff(values)
-    falling = changes < 0
-    falls = falling.sum()
+    losses = np.maximum(-changes, 0)
+    falls = np.count_nonzero(losses)
     if not falls:
         return Shape.TOTAL
     directions = np.sign(changes[changes != 0])
     share = falls / len(directions)
-    lost = -changes[falling].sum()
+    lost = losses.sum()
     gained = changes.sum() + lost
 
     rare = falls == 1 or share <= RARE_SHARE
-    ends_high = values[-1] >= LEAST_KEPT * values.max()
-    mean_loss = np.mean(falling * -changes / (abs(values[:-1]) + SMALL_COUNT))
+    like_corrections = rare and values[-1] >= LEAST_KEPT * values.max()
+    mean_loss = np.mean(losses / (abs(values[:-1]) + SMALL_COUNT))
     negligible = mean_loss <= NEGLIGIBLE_LOSS and lost <= gained
-    if negligible or (rare and ends_high and mean_loss <= SMALL_LOSS):
+    if negligible or (like_corrections and mean_loss <= SMALL_LOSS):
         return Shape.TOTAL
-    if rare and ends_high and lost <= MOST_UNDONE * gained:
+    if like_corrections and lost <= MOST_UNDONE * gained:
         return Shape.LIKELY_TOTAL
 
     often = falls >= MANY_FALLS and share >= FREQUENT_SHARE and lost >= LEAST_UNDONE * gained
@@ -91,7 +99,7 @@ def shape_of(values: Array) -> Shape:
 def deep_readings(values: Array) -> int:
     """How many readings are far below the highest before them."""
     peak = np.maximum.accumulate(values)
-    return int(np.count_nonzero(peak - values > np.maximum(DEEP_SHARE * peak, DEEP_COUNT)))
+    return np.sum(peak - values > np.maximum(DEEP_SHARE * peak, DEEP_COUNT))
 
 
 def too_steady_for_new_counts(values: Array) -> bool:
@@ -123,3 +131,19 @@ def stopped_at(totals: Array) -> int | None:
     if len(positive) >= LEAST_REPORTED and 0 in totals[positive[-1] :]:
         return positive[-1] + 1
     return None
+
+
+def require_dated(data: object) -> None:
+    """Raise unless `data` is a table indexed by date."""
+    if not isinstance(data, pd.DataFrame) or not isinstance(data.index, pd.DatetimeIndex):
+        raise DataError("Give a DataFrame indexed by date, as epi.load and epi.read_counts do.")
+
+
+def gaps_between(dates: pd.Index) -> Array:
+    """The days from each date to the next."""
+    return np.diff(dates.to_numpy("datetime64[us]")) / DAY
+
+
+def usual_gap(gaps: Array) -> int:
+    """The whole days between most readings: 1 for daily rows, and 7 for weekly ones."""
+    return max(1, int(median_low(gaps))) if len(gaps) else 1

@@ -1,12 +1,11 @@
 """`forecast`: the counts are read by `recent_counts` and carried on by `projection`."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, require_whole
 from .projection import constants, damped_trend, following_cases, quantiles
 from .quantiles import quantile_table
 from .recent_counts import read_recent
@@ -33,30 +32,45 @@ def forecast(
 ) -> pd.DataFrame:
     """New cases and deaths in each of the weeks after the last row of `counts`, as quantiles.
 
-        data = epi.load("Italy")
-        epi.forecast(data.loc[:"2020-10-17"], data.attrs["population"])
+    The method is a damped trend in the logarithms of weekly counts: see docs/forecasts.md.
 
-    counts: running totals of `cases`, `deaths` or both, by date, over two weeks or more. Gaps,
-        weekly rows, backlogs and falls are allowed. A column without recent totals is left out.
-    population: in people.
-    weeks: how far ahead. The method was tuned and scored up to 4.
-    seed: has no effect, as nothing is drawn at random.
+    Parameters
+    ----------
+    counts : DataFrame
+        Running totals of `cases`, `deaths` or both, by date, over two weeks or more. Gaps, weekly
+        rows, backlogs and falls are allowed. A column without recent totals is left out.
+    population : float
+        In people.
+    weeks : int
+        How far ahead, up to 26. The method was tuned and scored up to 4.
+    seed : int
+        Has no effect, as nothing is drawn at random.
 
-    The result has the columns `target`, `horizon` (1 is the next seven days), `quantile` (the 23
-    levels in `epi.QUANTILES`) and `value`. Draw it with `epi.plot_forecast`.
+    Returns
+    -------
+    DataFrame
+        The columns `target`, `horizon` (1 is the next seven days), `quantile` (the 23 levels in
+        `epi.QUANTILES`) and `value`. Draw it with `epi.plot_forecast`.
+
+    Examples
+    --------
+    After the peak, each week's median is below the one before:
+
+    >>> ahead = epi.forecast(data[:"2020-05-17"], population=100_000)
+    >>> ahead.query("quantile == 0.5")["value"].is_monotonic_decreasing
+    True
     """
     totals = usable_totals(counts, population, weeks)
-    if not isinstance(seed, Integral) or seed < 0:
-        raise DataError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-    recent = {target: read_recent(column) for target, column in totals.items()}
-    size = np.array([float(population)])
+    require_whole("seed", seed, least=0, error=DataError)
+    recent = {target: read_recent(totals[target]) for target in totals}
+    size = np.array([population], float)
     # Deaths without cases are carried on as cases would be.
     first = "cases" if "cases" in recent else "deaths"
     paths = {first: damped_trend(recent[first], size, weeks, constants("cases"))}
-    if first == "cases" and "deaths" in recent:
+    if len(recent) > 1:
         paths["deaths"] = following_cases(
             recent["deaths"], recent["cases"], paths["cases"], size, constants("deaths")
         )
-    table = quantile_table({target: quantiles(path).round() for target, path in paths.items()})
+    table = quantile_table({target: quantiles(paths[target]).round() for target in paths})
     table.attrs["simulated"] = bool(counts.attrs.get("simulated"))
     return table

@@ -5,6 +5,7 @@
 3. Deaths also follow the cases of the weeks before.
 4. The spread grows with the horizon, and with the errors that this place has caused before.
 
+The idea of damping a trend is Gardner and McKenzie's (1985).
 Nothing pushes a forecast up: cases that have been level or falling are never expected to rise.
 Every array may have rows, one for each place and date. That is how `benchmarks/tune_forecast.py`
 tunes the constants on this very code. docs/forecasts.md says what each of them does.
@@ -20,11 +21,14 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..aliases import Array
 from .quantiles import QUANTILES
 from .recent_counts import OFFSET, Recent
 
+#: The tuned constants, by their names in constants.json.
 Constants = Mapping[str, float]
 CONSTANTS_FILE = Path(__file__).with_name("constants.json")
+#: These three are judgements, made on the data that tuned the constants.
 #: Of the errors' Student's t. Few degrees of freedom give heavy tails, for sudden turns.
 DEGREES_OF_FREEDOM = 4
 #: A week's deaths come from the cases of this many weeks, its own included.
@@ -36,9 +40,9 @@ RECENT_WEEKS = 2
 class Projection(NamedTuple):
     """By week ahead, the median and the scale of the logarithm; and the largest possible count."""
 
-    centre: np.ndarray
-    spread: np.ndarray
-    ceiling: np.ndarray
+    centre: Array
+    spread: Array
+    ceiling: Array
 
 
 @cache
@@ -48,46 +52,45 @@ def constants(target: str) -> Constants:
     return tuned["both"] | tuned[target]
 
 
-def quantiles(path: Projection) -> np.ndarray:
+def quantiles(path: Projection) -> Array:
     """The counts at QUANTILES, shaped (..., weeks, 23)."""
     errors = path.spread[..., None] * scipy.special.stdtrit(DEGREES_OF_FREEDOM, QUANTILES)
     highest = np.log(path.ceiling[..., None] + OFFSET)
-    logs = np.minimum(path.centre[..., None] + errors, highest)
-    return np.maximum(np.exp(logs) - OFFSET, 0)
+    return _counts(np.minimum(path.centre[..., None] + errors, highest))
 
 
-def damped_trend(series: Recent, population: np.ndarray, weeks: int, k: Constants) -> Projection:
+def damped_trend(series: Recent, population: Array, weeks: int, tuned: Constants) -> Projection:
     """One series, carried on from its own past alone."""
     logs = series.logs
     # Signal over signal plus noise, as in a Kalman filter: near 1 for large and regular counts.
-    signal = k["signal"] ** 2
-    weight = signal / (signal + _noise(series, _mean(logs[..., :2]), k))
+    signal = tuned["signal"] ** 2
+    weight = signal / (signal + _noise(series, _mean(logs[..., :2]), tuned))
     # tanh leaves ordinary growth as it is, and holds a wild one under a factor of e a week.
-    growth = weight * np.tanh(series.latest) + (1 - weight) * np.tanh(_monthly_growth(series))
+    growth = weight * np.tanh(series.growth) + (1 - weight) * np.tanh(_monthly_growth(series))
     level = weight * logs[..., :1] + (1 - weight) * _mean(logs[..., :3])
 
-    ceiling = np.maximum(population - series.counted, 1)
-    uncounted = ceiling
+    uncounted = ceiling = np.maximum(population - series.counted, 1)
     levels = []
     for _ in range(weeks):
-        brake = k["crowding"] * np.sqrt(np.exp(level) / population)
-        growth = k["damping"] * growth - brake
-        exposures = np.maximum(np.exp(level + growth) - OFFSET, 0)
+        brake = tuned["crowding"] * np.sqrt(np.exp(level) / population)
+        growth = tuned["damping"] * growth - brake
+        exposures = _counts(level + growth)
         # Nobody is counted twice, which is what ends an outbreak in a school.
         new = -uncounted * np.expm1(-exposures / uncounted)
         uncounted = np.maximum(uncounted - new, 1)
         level = np.log(new + OFFSET)
         levels.append(level)
-    centre = np.concatenate(levels, axis=-1)
-    return Projection(centre, _spread(series, centre, k), ceiling)
+    centre = np.hstack(levels)
+    return Projection(centre, _spread(series, centre, tuned), ceiling)
 
 
 def following_cases(
-    deaths: Recent, cases: Recent, cases_ahead: Projection, population: np.ndarray, k: Constants
+    deaths: Recent, cases: Recent, cases_ahead: Projection, population: Array, tuned: Constants
 ) -> Projection:
     """Deaths, between their own trend and what the cases of the weeks before would give."""
     weeks = cases_ahead.centre.shape[-1]
-    newest_first = np.exp(np.concatenate([cases_ahead.centre[..., ::-1], cases.logs], axis=-1))
+    # The cases at risk of dying in a week are the mean of that week's and of those just before.
+    newest_first = np.exp(np.hstack([cases_ahead.centre[..., ::-1], cases.logs]))
     at_risk = sliding_window_view(newest_first, WEEKS_TO_DEATH, axis=-1).mean(axis=-1)
     at_risk_ahead = at_risk[..., :weeks][..., ::-1]
     at_risk_lately = _mean(at_risk[..., weeks : weeks + RECENT_WEEKS])
@@ -95,35 +98,42 @@ def following_cases(
     from_cases = np.log(fatality * at_risk_ahead)
 
     # Deaths are few, so their own trend is read from the last month and not from the last days.
-    smoothed = deaths._replace(latest=_monthly_growth(deaths))
-    from_trend = damped_trend(smoothed, population, weeks, k).centre
-    centre = k["own trend"] * from_trend + (1 - k["own trend"]) * from_cases
-    return Projection(centre, _spread(deaths, centre, k), population)
+    smoothed = deaths._replace(growth=_monthly_growth(deaths))
+    from_trend = damped_trend(smoothed, population, weeks, tuned).centre
+    centre = tuned["own trend"] * from_trend + (1 - tuned["own trend"]) * from_cases
+    return Projection(centre, _spread(deaths, centre, tuned), population)
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
+def _counts(logs: Array) -> Array:
+    """The counts that these logarithms stand for."""
+    return np.maximum(np.exp(logs) - OFFSET, 0)
+
+
+def _mean(values: Array) -> Array:
+    """The mean of each row, as a column."""
     return values.mean(axis=-1, keepdims=True)
 
 
-def _monthly_growth(series: Recent) -> np.ndarray:
+def _monthly_growth(series: Recent) -> Array:
     """Growth a week, from the last fortnight and the one before."""
     return (_mean(series.logs[..., :2]) - _mean(series.logs[..., 2:4])) / 2
 
 
-def _noise(series: Recent, logs: np.ndarray, k: Constants) -> np.ndarray:
+def _noise(series: Recent, logs: Array, tuned: Constants) -> Array:
     """The variance in the logarithm of one week's count: of erratic reporting, and Poisson's."""
-    count = np.maximum(np.exp(logs) - OFFSET, 1)
+    count = _counts(logs).clip(1)
     poisson = count / (count + OFFSET) ** 2  # by the delta method, for log(count + OFFSET)
-    return (k["by jitter"] * series.jitter) ** 2 + poisson
+    return (tuned["by jitter"] * series.jitter) ** 2 + poisson
 
 
-def _spread(series: Recent, centre: np.ndarray, k: Constants) -> np.ndarray:
+def _spread(series: Recent, centre: Array, tuned: Constants) -> Array:
     """An error in the growth adds up week by week, while each week has its own noise."""
-    weeks_ahead = np.arange(1, centre.shape[-1] + 1) + series.late
+    weeks_ahead = np.arange(1, centre.shape[-1] + 1) + series.weeks_late
     # Fast growth is less certain than slow, and so is that of a series that has often turned.
     growth_variance = (
-        k["growth error"] ** 2
-        + (k["by speed"] * np.tanh(series.latest)) ** 2
-        + (k["by roughness"] * series.roughness) ** 2
+        tuned["growth error"] ** 2
+        + (tuned["by speed"] * np.tanh(series.growth)) ** 2
+        + (tuned["by roughness"] * series.roughness) ** 2
     )
-    return k["width"] * np.sqrt(growth_variance * weeks_ahead**2 + _noise(series, centre, k))
+    variance = growth_variance * weeks_ahead**2 + _noise(series, centre, tuned)
+    return tuned["width"] * np.sqrt(variance)

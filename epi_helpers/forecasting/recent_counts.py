@@ -1,97 +1,139 @@
-"""What a forecast reads from one series: its recent weeks, their growth, and how erratic it is."""
+"""What a forecast reads from one series: its recent weeks, their growth, and how erratic it is.
+
+Faulty days are replaced first. Everything else is measured on the logarithms of seven-day sums,
+which have no weekly rhythm. The windows and limits here are judgements, made on the data that
+tuned the forecaster and on simulated series (docs/forecasts.md).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..aliases import Array
 from ..data.faults import backlogs
-from .totals import filled
+from .totals import filled, known_days
 
 #: The weeks looked back on.
-PAST = 16
+PAST_WEEKS = 16
+FORTNIGHT = 14
 #: Added to a count before its logarithm is taken, so that 0, 1 and 2 are not far apart.
 OFFSET = 3.0
-#: The days in which a weight halves: of a day's count in `latest`, and of a past error.
-FRESH, MEMORY = 1.5, 21
+#: The days in which a weight halves: of a day's count in the latest growth, and of a past error.
+COUNT_HALF_LIFE = 1.5
+ERROR_HALF_LIFE = 21
 #: Roughness and jitter: as assumed for a series too short to tell, and the most that is believed.
-USUAL_ROUGHNESS, MOST_ROUGHNESS = 0.3, 0.6
-USUAL_JITTER, MOST_JITTER = 0.03, 0.3
+USUAL_ROUGHNESS = 0.3
+MOST_ROUGHNESS = 0.6
+USUAL_JITTER = 0.03
+MOST_JITTER = 0.3
+#: Zeros on this many last days are reports not yet in, if their weekday usually has this count.
+LATE_DAYS = 3
+USUAL_COUNT = 10
+#: A faulty day is filled by the trend of this many days before it, over those a week earlier.
+TREND_DAYS = 4
+#: Added to both sums of that trend, so that small counts make none.
+TREND_OFFSET = 5
+#: That trend may at most halve or double a count.
+TREND_LIMITS = (0.5, 2)
 
 
 class Recent(NamedTuple):
     """One series on one date. Each field is an array, so that many can be stacked as rows.
 
-    logs: of the count in each of the PAST weeks, newest first. Weeks before the data repeat
-        the first.
-    latest: growth over the same weekdays a week before, with most weight on the last days.
-    roughness: the mean error, in logarithms, of carrying a week's growth on for one more week.
-    jitter: the same for a day's growth in the seven-day sum, which shows erratic reporting.
-    late: the weeks since the last report.
-    counted: the people counted in the PAST weeks.
+    Attributes
+    ----------
+    logs
+        The logarithm of the count in each of the PAST_WEEKS, newest first. Weeks before the data
+        repeat the first.
+    growth
+        Growth over the same weekdays a week before, with most weight on the last days.
+    roughness
+        The mean error, in logarithms, of carrying a week's growth on for one more week.
+    jitter
+        The same for a day's growth in the seven-day sum, which shows erratic reporting.
+    weeks_late
+        The weeks since the last report.
+    counted
+        The people counted in the PAST_WEEKS.
     """
 
-    logs: np.ndarray
-    latest: np.ndarray
-    roughness: np.ndarray
-    jitter: np.ndarray
-    late: np.ndarray
-    counted: np.ndarray
+    logs: Array
+    growth: Array
+    roughness: Array
+    jitter: Array
+    weeks_late: Array
+    counted: Array
 
 
-def read_recent(totals: np.ndarray) -> Recent:
+def read_recent(totals: Array) -> Recent:
     """From daily running totals, with NaN where there is none."""
-    new = daily_counts(totals)[::-1]
-    by_day = np.log(sliding_window_view(new, 7).sum(axis=1) + OFFSET)
-    weights = 0.5 ** (np.arange(min(14, len(new) - 7)) / FRESH)
-    now, before = (
-        7 * np.average(new[ago : ago + len(weights)], weights=weights) + OFFSET for ago in (0, 7)
-    )
-    late = int((~np.isnan(totals[::-1])).argmax())
-    numbers = (
-        np.log(now / before),
-        min(_past_error(by_day[late:], 7, USUAL_ROUGHNESS), MOST_ROUGHNESS),
-        min(_past_error(by_day[late:], 1, USUAL_JITTER), MOST_JITTER),
-        late / 7,
-        new.sum(),
-    )
-    logs = by_day[np.minimum(7 * np.arange(PAST), len(by_day) - 1)]
-    return Recent(logs, *(np.array([number]) for number in numbers))
+    new = _daily_counts(totals)[::-1]  # newest first
+    logs = np.log(sliding_window_view(new, 7).sum(axis=1) + OFFSET)  # of the week up to each day
+    days = min(FORTNIGHT, len(new) - 7)
+    now = 7 * _recent_mean(new[:days], COUNT_HALF_LIFE) + OFFSET
+    week_before = 7 * _recent_mean(new[7 : 7 + days], COUNT_HALF_LIFE) + OFFSET
+    days_late = known_days(totals[::-1])[0]
+    reported = logs[days_late:]
+    growth = np.log(now / week_before)
+    roughness = min(_past_error(reported, 7, USUAL_ROUGHNESS), MOST_ROUGHNESS)
+    jitter = min(_past_error(reported, 1, USUAL_JITTER), MOST_JITTER)
+    by_week = logs.take(7 * np.arange(PAST_WEEKS), mode="clip")
+    return Recent(by_week, *np.atleast_1d(growth, roughness, jitter, days_late / 7, new.sum()))
 
 
-def _past_error(logs: np.ndarray, lag: int, usual: float) -> float:
+def _recent_mean(values: Array, half_life: float) -> float:
+    """The exponentially weighted mean of daily values, which come newest first."""
+    return np.average(values, weights=0.5 ** (np.arange(len(values)) / half_life))
+
+
+def _past_error(logs: Array, lag: int, usual: float) -> float:
     """How far off a straight line through two values has lately been at the third."""
     if len(logs) <= 2 * lag:
         return usual
     errors = abs(logs[: -2 * lag] - 2 * logs[lag:-lag] + logs[2 * lag :])
-    return float(np.average(errors, weights=0.5 ** (np.arange(len(errors)) / MEMORY)))
+    return _recent_mean(errors, ERROR_HALF_LIFE)
 
 
-def daily_counts(totals: np.ndarray) -> np.ndarray:
+def _daily_counts(totals: Array) -> Array:
     """Recent new counts by day, with falls, backlogs and reports not yet in replaced.
 
     `epi.mend` keeps the total, by moving a backlog into earlier days. A forecast needs the current
     rate instead, so a faulty day becomes the same weekday a week before, scaled by the trend.
     """
-    first = max(0, len(totals) - 1 - 7 * PAST)
-    new = np.diff(filled(totals)[first:])
-    starts = np.union1d(0, np.flatnonzero(~np.isnan(totals[first:])))
-    spans = np.diff(starts)
-    amounts = new[starts[:-1]] * spans
-    faulty = amounts < 0
-    faulty[backlogs(amounts, spans.astype(float))] = True
-    faulty = np.repeat(faulty, spans)
-    for day in range(len(new) - 1, max(len(new) - 4, 13), -1):
-        if new[day] != 0 or min(new[day - 7], new[day - 14]) < 10:
+    first = max(0, len(totals) - 1 - 7 * PAST_WEEKS)
+    recent = totals[first:]
+    reported = np.diff(filled(totals)[first:])
+    days_late = len(recent) - 1 - len(reported)
+    new = np.pad(reported, (0, days_late))
+    faulty = np.pad(
+        _faulty_days(reported, known_days(recent)), (0, days_late), constant_values=True
+    )
+    for day in np.flatnonzero(faulty):
+        if day < 7 + TREND_DAYS:  # too early to have a trend
+            new[day] = np.median(np.maximum(new[:FORTNIGHT], 0))
+            continue
+        days_before = np.arange(day - TREND_DAYS, day)
+        ratio = (new[days_before].sum() + TREND_OFFSET) / (
+            new[days_before - 7].sum() + TREND_OFFSET
+        )
+        trend = np.clip(ratio, *TREND_LIMITS)
+        if day >= len(reported):  # after the last report nothing would correct a trend, so it fades
+            trend **= 0.5
+        new[day] = new[day - 7] * trend
+    return new
+
+
+def _faulty_days(new: Array, report_days: Array) -> Array:
+    """Whether each day's count is part of a fall or a backlog, or is a report not yet in."""
+    edges = np.union1d(0, report_days)
+    gaps = np.diff(edges)
+    amounts = new[edges[:-1]] * gaps  # what each report added
+    faulty_reports = amounts < 0
+    faulty_reports[list(backlogs(amounts, gaps))] = True
+    faulty = faulty_reports.repeat(gaps)
+    for day in range(FORTNIGHT, len(new))[::-1][:LATE_DAYS]:
+        if new[day] != 0 or min(new[day - 7], new[day - FORTNIGHT]) < USUAL_COUNT:
             break
         faulty[day] = True
-    reported = len(new)
-    new = np.pad(new, (0, len(totals) - 1 - first - reported))
-    for day in [*np.flatnonzero(faulty).tolist(), *range(reported, len(new))]:
-        if day < 11:
-            new[day] = np.median(np.maximum(new[:14], 0))
-        else:
-            trend = (new[day - 4 : day].sum() + 5) / (new[day - 11 : day - 7].sum() + 5)
-            # After the last report nothing would correct a trend, so it fades.
-            new[day] = new[day - 7] * np.clip(trend, 0.5, 2) ** (1 if day < reported else 0.5)
-    return new
+    return faulty

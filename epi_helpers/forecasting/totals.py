@@ -1,72 +1,82 @@
-"""What a forecaster is given: running totals, checked and laid out by day or by week."""
+"""What a forecaster is given: running totals, checked and laid out by day."""
 
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from ..data.faults import require_dated
-from ..data.series import require_total, stopped_at
-from ..errors import DataError
+from ..aliases import Array
+from ..data.series import require_dated, require_total, stopped_at
+from ..errors import DataError, require_whole
 
 TARGETS = ("cases", "deaths")
 #: Two weeks of counts are the fewest that show a change.
 LEAST_DAYS = 14
+#: The limits from here on are judgements. The furthest horizon is half a year.
 MOST_WEEKS = 26
+#: A column is forecast only if it has a total in this many last rows: four weeks and a day.
+RECENT_DAYS = 29
+#: No count or population is larger.
+MOST_PEOPLE = 1e12
+#: People can be infected again, but more counts a head than this mean a population in other units.
+MOST_PER_HEAD = 10
 
 
-def daily_totals(counts: Any) -> pd.DataFrame:
-    """The running totals of `cases` and `deaths` on every day, with NaN where there is none."""
+def by_day(counts: pd.DataFrame) -> pd.DataFrame:
+    """The rows in order, indexed by their dates without a time of day or a time zone."""
     require_dated(counts)
-    targets = [target for target in TARGETS if target in counts]
-    if not targets or len(targets) != counts.columns.isin(TARGETS).sum():
+    return counts.set_axis(counts.index.tz_localize(None).normalize()).sort_index()
+
+
+def daily_totals(counts: pd.DataFrame) -> pd.DataFrame:
+    """The running totals of `cases` and `deaths` on every day, with NaN where there is none."""
+    rows = by_day(counts)
+    targets = [target for target in TARGETS if target in rows]
+    if not targets or len(targets) != rows.columns.isin(TARGETS).sum():
         raise DataError("A forecast needs one column named cases, one named deaths, or both.")
-    dates = counts.index.tz_localize(None).normalize()
-    if dates.empty:
+    if rows.empty:
         raise DataError("The counts have no rows. Are the dates that you chose in the data?")
-    if dates.hasnans or dates.has_duplicates:
+    if rows.index.hasnans or rows.index.has_duplicates:
         raise DataError("Each row needs a date of its own. Are several places mixed together?")
-    days = (dates - dates.min()).days
-    totals = np.full((days.max() + 1, len(targets)), np.nan)
-    for column, target in zip(totals.T, targets, strict=True):
+    columns = {}
+    for target in targets:
         try:
-            column[days] = counts[target].to_numpy(float, na_value=np.nan)
+            columns[target] = totals = rows[target].to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError):
             raise DataError(f"The column {target} holds something other than numbers.") from None
-        if ((column < 0) | (column > 1e12)).any():
+        if np.any((totals < 0) | (totals > MOST_PEOPLE)):
             raise DataError(f"A running total of {target} is negative or impossibly large.")
-    index = pd.date_range(dates.min(), periods=len(totals), name="date")
-    return pd.DataFrame(totals, index, targets)
+    return pd.DataFrame(columns, rows.index).asfreq("D")
 
 
-def check_weeks(weeks: Any) -> None:
-    if (
-        isinstance(weeks, bool)
-        or not isinstance(weeks, Integral)
-        or not 0 < int(weeks) <= MOST_WEEKS
-    ):
-        raise DataError(f"weeks must be a whole number from 1 to {MOST_WEEKS}, not {weeks!r}.")
+def check_weeks(weeks: int) -> None:
+    """Raise unless `weeks` is a horizon that can be forecast."""
+    if isinstance(weeks, bool):
+        raise DataError(f"weeks must be a whole number, not {weeks}.")
+    require_whole("weeks", weeks, most=MOST_WEEKS, error=DataError)
 
 
-def usable_totals(counts: Any, population: Any, weeks: Any) -> dict[str, np.ndarray]:
+def usable_totals(counts: pd.DataFrame, population: float, weeks: int) -> dict[str, Array]:
     """Check a forecaster's arguments. Gives daily totals for each target that can be forecast."""
     check_weeks(weeks)
-    if not isinstance(population, Real) or not 1 <= float(population) <= 1e12:
+    if not isinstance(population, Real) or not 1 <= population <= MOST_PEOPLE:
         raise DataError(f"population must be a number of people, not {population!r}.")
     usable = {}
     for target, column in daily_totals(counts).items():
         totals = column.to_numpy(copy=True)
-        totals[stopped_at(totals) or len(totals) :] = np.nan
-        known = np.flatnonzero(~np.isnan(totals))
-        if len(known) and known[-1] - known[0] >= LEAST_DAYS and known[-1] >= len(totals) - 29:
-            if totals[known[-1]] > 10 * float(population):
-                raise DataError(
-                    f"{totals[known[-1]]:,.0f} {target} cannot come from a population of "
-                    f"{population:,}. Give it in people, not in thousands or millions."
-                )
-            require_total(str(target), totals[known])
-            usable[str(target)] = totals[known[0] :]
+        if end := stopped_at(totals):
+            totals[end:] = np.nan
+        known = known_days(totals)
+        if np.isnan(totals[-RECENT_DAYS:]).all() or np.ptp(known) < LEAST_DAYS:
+            continue
+        latest = totals[known[-1]]
+        if latest > MOST_PER_HEAD * population:
+            raise DataError(
+                f"{latest:,.0f} {target} cannot come from a population of {population:,}. "
+                "Give it in people, not in thousands or millions."
+            )
+        require_total(target, totals[known])
+        usable[target] = totals[known[0] :]
     if not usable:
         raise DataError(
             f"A forecast needs totals that span at least {LEAST_DAYS} days, "
@@ -75,12 +85,12 @@ def usable_totals(counts: Any, population: Any, weeks: Any) -> dict[str, np.ndar
     return usable
 
 
-def filled(totals: np.ndarray) -> np.ndarray:
+def known_days(totals: Array) -> Array:
+    """The positions of the totals that are not NaN."""
+    return np.flatnonzero(~np.isnan(totals))
+
+
+def filled(totals: Array) -> Array:
     """Daily totals up to the last that is known, with straight lines across the gaps."""
-    known = np.flatnonzero(~np.isnan(totals))
+    known = known_days(totals)
     return np.interp(np.arange(known[-1] + 1), known, totals[known])
-
-
-def weekly_counts(totals: np.ndarray) -> np.ndarray:
-    """New counts in whole weeks, oldest first. The last week ends with the last known total."""
-    return np.diff(filled(totals)[::-7][::-1])

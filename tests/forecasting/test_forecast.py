@@ -132,7 +132,7 @@ def test_the_declared_model_is_sound():
 
 def test_steady_growth_is_read_as_such_and_leaves_no_past_error():
     recent = read_recent(np.cumsum(1e6 * np.exp(0.03 * DAYS)))
-    assert [*-np.diff(recent.logs), *recent.latest] == pytest.approx([0.21] * 16, abs=1e-6)
+    assert [*-np.diff(recent.logs), *recent.growth] == pytest.approx([0.21] * 16, abs=1e-6)
     assert recent.roughness < 1e-6 and recent.jitter < 1e-6
 
 
