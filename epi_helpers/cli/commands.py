@@ -8,29 +8,45 @@ import warnings
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from .. import environment
 from ..data import sources
-from ..errors import DataError, NotebookError
-from ..reader.counts import read_counts
-from ..reader.options import Options
+from ..errors import DataError, ModelWarning, NotebookError
+from ..reader.counts import read_files
+from ..reader.options import Choice, Options, as_flags, quoted
 
+#: The folders that `epi init` copies.
 PARTS = ("notebooks", "solutions", "data", "docs")
+#: The flags of `epi new` that are not the file reader's.
+FLAGS_OF_NEW = "data population disease latent infectious lang model end output".split()
 
 
-def _reader_options(args: Namespace) -> dict[str, Any]:
-    given = {field.name: getattr(args, field.name) for field in fields(Options)[1:]}
-    options = {key: value for key, value in given.items() if value is not None}
-    if "columns" in options:
-        options["columns"] = dict(options["columns"])
-    for key in options.keys() & {"where", "without"}:  # a heading may come with several values
-        options[key] = {name: [v for n, v in given[key] if n == name] for name, _ in given[key]}
+def _reader_options(args: Namespace) -> Choice:
+    """The options for the file reader that were given, but for the place."""
+    options = {}
+    for field in fields(Options):
+        value = getattr(args, field.name)
+        if value is not None and field.name != "place":
+            options[field.name] = value
+    if args.columns:
+        options["columns"] = dict(args.columns)
+    for name in options.keys() & {"where", "without"}:
+        # A heading may come several times, each with another value.
+        by_heading: dict[str, list[str]] = {}
+        for heading, value in options[name]:
+            by_heading.setdefault(heading, []).append(value)
+        options[name] = by_heading
     return options
 
 
 def data(args: Namespace) -> int:
-    counts = read_counts(args.files, args.place, **_reader_options(args))
+    """Print a file of counts as clean CSV, and on stderr how it was read."""
+
+    def as_command(options: Options) -> str:
+        return f"epi data {quoted(args.files)} {as_flags(options.given())}"
+
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # the remarks have them
+        counts = read_files(args.files, Options(args.place, **_reader_options(args)), as_command)
     for remark in (counts.attrs["read"], *counts.attrs["remarks"]):
         print(remark, file=sys.stderr)
     sys.stdout.write(
@@ -40,17 +56,20 @@ def data(args: Namespace) -> int:
 
 
 def run(args: Namespace) -> int:
+    """Rerun notebooks, and write the site. With --update, save their outputs too."""
     from . import hosting, running, site
 
     repository = hosting.find_repository(args.repository, _checkout())
-    paths, real = running.find_notebooks(args.notebooks), running.choose_data()
+    paths = running.find_notebooks(args.notebooks)
+    real = running.choose_data()
     if args.real and not real:
         raise DataError("--real was given, and the real data could not be had.")
     if args.update and not real:
         _update_simulated(paths, args.jobs)
         raise DataError("the notebooks were left alone: their saved outputs need the real data.")
     stems = [path.stem for path in paths]
-    if len({*stems, "index", "claims"}) < len(stems) + 2:
+    pages = [*stems, "index", "claims"]
+    if len(set(pages)) < len(pages):
         raise NotebookError("Notebooks need names that differ, and not index or claims.")
     originals = {path: path.read_bytes() for path in paths}
     outcomes = running.run_all([(path, running.read(path)) for path in paths], args.jobs)
@@ -83,6 +102,7 @@ def _update_simulated(paths: list[Path], jobs: int | None) -> None:
 
 
 def fetch(args: Namespace) -> int:
+    """Get all the pinned data files."""
     folder = args.folder or sources.download_folder()
     sources.fill(folder)
     advice = " To use them, set EPI_DATA_DIR to that folder." if args.folder else ""
@@ -97,6 +117,7 @@ def _checkout() -> Path | None:
 
 
 def export(args: Namespace) -> int:
+    """Rerun a notebook, and write it as an article."""
     from . import pages, running
     from .article import front_matter, kernel, saving, typesetting
 
@@ -142,17 +163,29 @@ def export(args: Namespace) -> int:
 
 
 def new(args: Namespace) -> int:
+    """Write a hand-in notebook, and say what was chosen for it."""
     from . import running
     from .hand_in.new import Disease, Plan, new_notebook
 
+    def as_command(options: Options) -> str:
+        """The same command, with other options for the file reader."""
+        flags = {name: getattr(args, name) for name in FLAGS_OF_NEW if getattr(args, name)}
+        flags |= options.given()
+        place = flags.pop("place")
+        return f"epi new {quoted([place])} {as_flags(flags)}"
+
     if not args.data:
         running.choose_data()
-    options = _reader_options(args)
-    disease = Disease(args.disease, args.latent, args.infectious)
-    plan = Plan(args.lang, args.model, end=args.end)
     with warnings.catch_warnings(record=True) as raised:
         path, remarks = new_notebook(
-            args.place, args.data or [], args.population, args.output, options, disease, plan
+            args.place,
+            args.data or [],
+            args.population,
+            args.output,
+            _reader_options(args),
+            Disease(args.disease, args.latent, args.infectious),
+            Plan(args.lang or "en", args.model, end=args.end),
+            spell=as_command,
         )
     for remark in dict.fromkeys([*(str(warning.message) for warning in raised), *remarks]):
         print(remark, file=sys.stderr)
@@ -161,6 +194,7 @@ def new(args: Namespace) -> int:
 
 
 def check(args: Namespace) -> int:
+    """Rerun every hand-in beneath a folder, and print a row for each."""
     from . import running
     from .hand_in import marking
 
@@ -175,6 +209,7 @@ def check(args: Namespace) -> int:
 
 
 def init(args: Namespace) -> int:
+    """Copy the course to a folder, unless that would replace a file which differs."""
     source = environment.shipped_course()
     files = [
         file.relative_to(source)
@@ -196,6 +231,7 @@ def init(args: Namespace) -> int:
 
 
 def lab(args: Namespace) -> int:
+    """Open JupyterLab on the start notebook."""
     from jupyterlab.labapp import LabApp
 
     from . import running
@@ -210,6 +246,7 @@ def lab(args: Namespace) -> int:
 
 
 def test(args: Namespace) -> int:
+    """Run the unit tests, and nbval on the notebooks."""
     from . import running
 
     course = environment.working_course() or environment.shipped_course()

@@ -13,6 +13,13 @@ from ..errors import DataError, NotebookError
 from ..reader.options import CHOICES, ROLES
 from . import commands
 
+#: More than any population.
+LARGEST_NUMBER = 1e12
+#: A latent or infectious period outside these days is a slip.
+SHORTEST_PERIOD, LONGEST_PERIOD = 0.1, 365
+#: What a shell expects of a program that was stopped with Ctrl-C.
+INTERRUPTED = 130
+
 
 def _positive(text: str) -> int:
     """A whole number, also as 19e6 or 19,100,000."""
@@ -20,7 +27,7 @@ def _positive(text: str) -> int:
         number = float(text.replace(",", "").replace(" ", ""))
     except ValueError:
         number = 0
-    if not (1 <= number < 1e12 and number % 1 == 0):
+    if not (1 <= number < LARGEST_NUMBER and number % 1 == 0):
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a whole number above 0, such as 19100000"
         )
@@ -39,8 +46,10 @@ def _days(text: str) -> float:
         days = float(text.replace(",", "."))
     except ValueError:
         days = 0
-    if not 0.1 <= days <= 365:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of days from 0.1 to 365")
+    if not SHORTEST_PERIOD <= days <= LONGEST_PERIOD:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number of days from {SHORTEST_PERIOD} to {LONGEST_PERIOD}"
+        )
     return days
 
 
@@ -57,12 +66,17 @@ def _reader_options(parser: argparse.ArgumentParser, start: str) -> None:
     add("--where", metavar="HEADING=VALUE", help="keep only these rows", **pairs)
     add("--without", metavar="HEADING=VALUE", help="leave these rows out", **pairs)
     add("--add", action="append", metavar="HEADING", help="add up this column's groups")
+    add(
+        "--across", choices=CHOICES["across"], help="what the columns are, if there is one for each"
+    )
+    add("--unit", choices=CHOICES["unit"], help="the unit of a time that is no full date")
     add("--start", metavar="DATE", help=start)
     add("--weeks", choices=CHOICES["weeks"], help="weeks end on Sunday, or on Saturday")
     add("--absent", choices=CHOICES["absent"], help="the total of a region without a row")
 
 
 def parser() -> argparse.ArgumentParser:
+    """Every command with its flags. `commands.py` has a function of the same name for each."""
     top = argparse.ArgumentParser(prog="epi", description="A course in epidemic modelling.")
     choices = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -87,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
 
     new = command("new", "write a hand-in notebook for a place")
     new.add_argument("place", metavar="PLACE")
-    new.add_argument("--lang", choices=["en", "pt"], default="en", help="English or Portuguese")
+    new.add_argument("--lang", choices=["en", "pt"], help="English, the default, or Portuguese")
     new.add_argument("--model", metavar="NAME", help="a paper's, such as germany; or an SBML file")
     new.add_argument("--end", metavar="DATE", help="the last day to fit; see also --start")
     new.add_argument("--data", type=Path, action="append", metavar="FILE", help="your own counts")
@@ -124,6 +138,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit status. A user's mistake shows without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -136,7 +151,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(getattr(commands, args.command)(args))
     except KeyboardInterrupt:
         print("Stopped.", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     except BrokenPipeError:  # as with `epi data FILE | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

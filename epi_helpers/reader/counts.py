@@ -1,31 +1,41 @@
 """`read_counts`: a user's own file as running totals by date.
 
-The steps: find the header (`rows`, `layout`), choose rows (`selection`), reshape them to one long
-table (`sheet`), add up (`adding`), and decide what the counts are (`kinds`).
+The steps, each in a module of its own:
+
+1. `rows` and `table` find the table in the file.
+2. `layout` finds the columns of time, places and counts. `tabnet` knows one publisher's tables.
+3. `selection` chooses the rows, and `label` deals with a place that no row names.
+4. `reshape` brings every layout to long form, with `times` and `cells` reading the text.
+5. `repeats` leaves out what would count twice, `kinds` says what the counts are, and `adding` sums.
+
+A step that meets a doubt does not guess. It raises the choices that would settle it, and `advice`
+tries them and shows the table.
 """
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..data.faults import TOTALS, anomalies
+from ..aliases import DateLike
+from ..cautions import warn
+from ..data.faults import anomalies
 from ..data.loading import described
 from ..errors import DataError
 from ..translation import local, term, tr
-from .adding import by_group, distinct_rows, running_total, without_totals
-from .cells import read_numbers
-from .kinds import WORDS, kind_by_shape
-from .options import Log, Options, offer
+from .adding import add_up, population_of
+from .advice import Adviser, Spelling
+from .kinds import WORDS
+from .options import MEASURES, Log, Options, Values, as_keywords, listed
+from .reshape import Long, long_form
 from .selection import NoSuchPlaceError
-from .sheet import Long, Sheet
+from .table import Table, read_table
 
 File = str | os.PathLike[str]
+#: Beyond this, a float does not hold every whole number.
+LARGEST_EXACT = 2**53
 
 
 def read_counts(
@@ -38,53 +48,107 @@ def read_counts(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
     measure: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    without: Mapping[str, Any] | None = None,
+    where: Values | None = None,
+    without: Values | None = None,
     add: Sequence[str] = (),
-    start: Any = None,
+    start: DateLike | int | None = None,
     weeks: str | None = None,
     absent: str | None = None,
+    across: str | None = None,
+    unit: str | None = None,
 ) -> pd.DataFrame:
-    """Running totals of `cases`, `deaths` and `recovered`, and the level `active`, by date.
+    """Read a file of your own as running totals by date.
 
-    It reads CSV, TSV, gzip and xlsx, and joins several files. `attrs["read"]` says what was read,
-    and `attrs["remarks"]` what was assumed and any faults in the series; nothing is mended. Where a
-    file leaves something open, the error names the option that settles it:
+    Begin with the path and the place alone. If the file leaves something open, the error shows
+    the table, and calls that read it, each with its result. docs/data.md has the rules.
 
-    place: "Chile", "Orange, California" or "São Paulo (estado)". Without it, regions are added up.
-    counts: "cumulative"; "new" ("daily" and "weekly" mean the same); "level", for how many are ill
-        at the time; or "rows", for a list with one row per case.
-    dayfirst: whether 01/02/2020 is in February.
-    decimal: the decimal mark, "." or ",".
-    encoding: for text in neither Unicode nor Windows-1252.
-    columns: headings that are not recognised, as {"date": ..., "cases": ..., "place": ...}.
-    measure: what a file counts, if neither its headings nor its name say.
-    where, without: the rows to keep or leave out, as {"sex": "F"} or {"age": ["0-4", "5-14"]}.
-    add: other columns whose values are groups to add up; "rows" adds any rows of one date.
-    start: the date on which numbered days or weeks begin, or the year of dates without one.
-    weeks: "iso" weeks end on Sunday, and "epi" ones on Saturday.
-    absent: a region without a row on some date keeps its last total ("carry"), or has "zero".
+    Parameters
+    ----------
+    path : path, or list of paths
+        CSV, TSV, gzip or xlsx. Several files are joined.
+    place : str, optional
+        A cell or a heading: "Chile", "Orange, California" or "São Paulo (estado)". Without it,
+        regions are added up. In a file that names no place, it is only a label.
+    counts : {"cumulative", "new", "level", "rows"}, optional
+        What the counts are. A level is how many are ill at the time, and "rows" counts the rows
+        of a list with one for each case. "daily" and "weekly" mean "new".
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        For text in neither Unicode nor Windows-1252.
+    columns : dict, optional
+        The heading for each role that is not recognised: "date", "year", "month", "week",
+        "place", "cases", "deaths", "recovered" or "active".
+    measure : {"cases", "deaths", "recovered", "active"}, optional
+        What a file counts, if neither its headings nor its name say.
+    where, without : dict, optional
+        The rows to keep or to leave out, as {"sex": "F"} or {"age": ["0-4", "5-14"]}.
+    add : list of str
+        Other columns whose values are groups to add up. "rows" adds any rows of one date.
+    start : date or int, optional
+        When the first numbered day or week begins, or the first year of dates without one.
+    weeks : {"iso", "epi"}, optional
+        Whether weeks end on Sunday or on Saturday.
+    absent : {"carry", "zero"}, optional
+        Whether a region without a row on some date keeps its last total, or has none.
+    across : {"places", "times"}, optional
+        What the columns are, if there is one for each place or for each time.
+    unit : {"day", "week", "month", "year", "decimal-year"}, optional
+        The unit of a time that is no full date.
+
+    Returns
+    -------
+    DataFrame
+        By date, the running totals `cases`, `deaths` and `recovered`, and the level `active`, as
+        far as the file has them. `attrs["read"]` says what was read. `attrs["remarks"]` says what
+        was assumed or left unused, and lists any faults in the series. Nothing is mended.
+
+    Examples
+    --------
+    >>> mine = pd.DataFrame({"Data": ["30/03/2020", "31/03/2020"], "Casos novos": [1200, 950]})
+    >>> mine.to_csv("mine.csv", sep=";", index=False)
+    >>> epi.read_counts("mine.csv")["cases"].tolist()
+    [1200, 2150]
     """
-    options = Options(
-        *(place, counts, dayfirst, decimal, encoding, columns or {}, measure),
-        *(where or {}, without or {}, add, start, weeks, absent),
-    )
-    files = [Path(file) for file in ([path] if isinstance(path, str | os.PathLike) else path)]
+    arguments = locals()  # so far, there are no other names
+    files = list(map(str, listed(arguments.pop("path"))))
+    options = Options(**{name: value for name, value in arguments.items() if value is not None})
+    typed = repr(files[0] if len(files) == 1 else files)
+
+    def as_call(options: Options) -> str:
+        return f"epi.read_counts({typed}, {as_keywords(options.given())})"
+
+    return read_files(files, options, as_call)
+
+
+def read_files(files: Sequence[File], options: Options, spell: Spelling) -> pd.DataFrame:
+    """As `read_counts`, with `spell` to word each command that it offers."""
     if not files:
         raise DataError("Give at least one file.")
+    tables = []
+    for path in map(Path, files):
+        with _naming(path.name or path):
+            tables.append(read_table(path, options))
+    adviser = Adviser(lambda tried: _read(tables, tried, Log()), spell)
     log = Log()
-    sheets, tables = _read(files, options, log)
-    source = ", ".join(file.name for file in files)
-    with _naming(source):
-        series, kinds, population = _add_up(tables, options, log)
-    joined = pd.concat(series, axis=1, sort=True).rename_axis("date")
-    joined = joined[[name for name in (*TOTALS, "active") if name in joined]]
-    whole = [c for c in joined if (joined[c] % 1 == 0).all() and joined[c].abs().max() < 2**53]
-    joined = joined.astype(dict.fromkeys(whole, np.int64))
-    name = next((sheet.place for sheet in sheets if sheet.place), place)
-    result = described(joined, name, population, source)
-    result.attrs["read"] = _summary(sheets, name, kinds, log)
-    result.attrs["remarks"] = [*dict.fromkeys(log.remarks), *map(str, anomalies(result))]
+    with _naming(", ".join(table.name for table in tables)):
+        try:
+            result = _read(tables, options, log)
+        except DataError as error:
+            raise DataError(adviser.explain(error, options, tables[0])) from None
+    offers = adviser.offers(options, log.further)
+    if offers:
+        log.remarks.append(
+            tr("If it is what you mean, one of these reads more:") + adviser.commands(offers)
+        )
+    result.attrs["remarks"] = [
+        *dict.fromkeys(log.remarks + log.doubts),
+        *map(str, anomalies(result)),
+    ]
+    for doubt in log.doubts if options.counts else []:
+        warn(doubt)
     return result
 
 
@@ -93,143 +157,83 @@ def _naming(file: object) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise type(error)(f"Cannot read {file}: {error}") from None
+        raise DataError(f"Cannot read {file}: {error}") from None
 
 
-def _read(files: list[Path], options: Options, log: Log) -> tuple[list[Sheet], list[Long]]:
-    """Each file's rows of the place. One that lacks it is passed over, if another has its like."""
-    sheets, tables, lacking = [], [], []
-    for file in files:
-        with _naming(file.name or file):
-            sheets.append(Sheet(file, options, log))
-    for role, heading in options.columns.items():
-        in_rows = any(sheet.layout.days or "amount" in sheet.layout.counts for sheet in sheets)
-        if not any(
-            role in sheet.layout.picked
-            or (in_rows and sheet.lines.str.contains(heading, regex=False).any())
-            for sheet in sheets
-        ):
-            with _naming(files[0].name):
-                sheets[0].layout.column(heading)
-    for sheet in sheets:
-        try:
-            with _naming(sheet.path.name):
-                tables += sheet.tables()
-        except NoSuchPlaceError as error:
-            lacking.append((sheet, error))
-    for sheet, problem in lacking:
-        if not any(s.used and s.layout.names == sheet.layout.names for s in sheets):
-            raise DataError(str(problem))
-        log.remarks.append(tr("{file} has no rows that were asked for.", file=sheet.path.name))
-        log.drop(len(sheet.lines), tr("of other places"))
-    return sheets, tables
-
-
-def _joined(tables: list[Long]) -> Iterator[Long]:
-    """The tables of several files as one, where they count the same."""
-    left = list(tables)
-    while left:
-        first = left[0]
-        alike = [table for table in left if table.kinds.keys() & first.kinds.keys()]
-        left = [table for table in left if not table.kinds.keys() & first.kinds.keys()]
-        if any((t.kinds, t.groups) != (first.kinds, first.groups) for t in alike):
-            raise DataError("they count the same thing in different ways. Give one at a time.")
-        rows = pd.concat([table.rows for table in alike]) if len(alike) > 1 else first.rows
-        yield replace(first, rows=rows.fillna({c: "" for c in rows if c.endswith(" ")}))
-
-
-def _add_up(
-    tables: list[Long], options: Options, log: Log
-) -> tuple[dict[str, pd.Series], dict[str, str], float]:
-    """Each measure's series, what kind of counts it was made from, and the population."""
-    series, kinds, population, lead = {}, {}, 0.0, None
-    for long in _joined(tables):
-        reports = distinct_rows(long, options, log)
-        without_totals(long, log)
-        population = max(population, _population(long, log))
-        for measure, said in long.kinds.items():
-            table = by_group(long, measure)
-            if not table.notna().any(axis=None):
-                continue
-            kind = _kind(measure, said, reports, options)
-            if not kind:
-                values = table.ffill().sum(axis=1)[table.notna().any(axis=1)].to_numpy()
-                kind = kind_by_shape(measure, values, lead)
-                lead = lead or kind
-                other = offer("counts", "new" if kind == "cumulative" else "cumulative")
-                log.remarks.append(
-                    tr(
-                        "By their shape, {measure} were read as {kind}. Or give {other}.",
-                        measure=term(measure),
-                        kind=tr(WORDS[kind]),
-                        other=other,
-                    )
-                )
-            name = "active" if kind == "level" else measure
-            series[name], kinds[name] = _series(table, kind, options, log), kind
-            if (table.fillna(0) % 1).any(axis=None):
-                log.remarks.append(
-                    tr(
-                        "The {measure} are not all whole numbers. Are they rates or means?",
-                        measure=term(measure),
-                    )
-                )
-            if table.shape[1] > 1:
-                log.remarks.append(
-                    tr("{count} regions or groups were added up.", count=table.shape[1])
-                )
+def _read(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
+    """The counts, with the attributes that say where they are from."""
+    for name in options.columns.values():
+        # A measure may also be the label of some rows.
+        if not any(t.find(name) or t.lines.str.contains(name, regex=False).any() for t in tables):
+            tables[0].column(name)
+    series: dict[str, pd.Series] = {}
+    population = 0.0
+    longs = _in_long_form(tables, options, log)
+    for long in _joined(longs):
+        series |= add_up(long, options, log)
+        population = max(population, population_of(long, log))
     if not series:
         raise DataError("its columns of counts are empty.")
-    return series, kinds, population
 
-
-def _kind(measure: str, said: str, reports: bool, options: Options) -> str:
-    """What the options, the heading or the rows say that the counts are, if any does."""
-    if measure == "active" or (options.counts == "level" and measure == "cases"):
-        return "level"
-    if options.counts in ("cumulative", "new"):
-        return options.counts
-    if reports and said != "cumulative":
-        return "new"
-    return "cumulative" if said == "beside new" else said
-
-
-def _series(table: pd.DataFrame, kind: str, options: Options, log: Log) -> pd.Series:
-    if kind != "new":
-        return running_total(table, options.absent, log)
-    total = table.sum(axis=1).cumsum().where(table.notna().any(axis=1))
-    return total.asfreq("D").ffill() if options.counts == "rows" else total
-
-
-def _population(long: Long, log: Log) -> float:
-    """The sum over the groups. A size that is the same in each stratum is that of them all."""
-    if long.population is None:
-        return 0.0
-    places = [column for column in long.groups if column not in long.strata]
-    rows = long.rows.assign(whole="").drop_duplicates(["whole", *long.groups])
-    sizes = rows.drop_duplicates(["whole", *places, long.population])[[long.population]]
-    try:
-        return float(np.nan_to_num(read_numbers(sizes, None).to_numpy().sum()))
-    except DataError:
-        log.remarks.append(tr("The population column could not be read."))
-        return 0.0
-
-
-def _summary(sheets: list[Sheet], place: str | None, kinds: dict[str, str], log: Log) -> str:
-    total = sum(len(sheet.lines) for sheet in sheets)
-    columns = ", ".join(dict.fromkeys(part for sheet in sheets for part in sheet.used))
-    meanings = ", ".join(
-        tr("{name} as {kind}", name=term(name), kind=tr(WORDS[kind]))
-        for name, kind in kinds.items()
+    table = pd.DataFrame({key: series[key] for key in MEASURES if key in series}).rename_axis(
+        "date"
     )
-    left_out = ", ".join(f"{local(count, ',')} {reason}" for reason, count in log.left_out.items())
+    whole = ((table % 1 == 0) & (table.abs() < LARGEST_EXACT)).all()
+    table = table.astype(dict.fromkeys(table.columns[whole], "int64"))
+    place = longs[0].place or options.place
+    result = described(table, place, population, ", ".join(table.name for table in tables))
+    result.attrs["read"] = _summary(sum(len(table.lines) for table in tables), place, log)
+    return result
+
+
+def _in_long_form(tables: list[Table], options: Options, log: Log) -> list[Long]:
+    """Each file's rows of the place. One that lacks it is passed over, if another has its like."""
+    longs = []
+    lacking = []
+    headers_read = []
+    for table in tables:
+        try:
+            longs += long_form(table, options, log)
+            headers_read.append(table.headings)
+        except NoSuchPlaceError as error:
+            lacking.append((table, error))
+    for table, problem in lacking:
+        if table.headings not in headers_read:
+            raise problem
+        log.remarks.append(tr("{file} has no rows that were asked for.", file=table.name))
+        log.left_out[tr("of other places")] += len(table.lines)
+    return longs
+
+
+def _joined(longs: list[Long]) -> list[Long]:
+    """The rows of several files as one set, where they count the same."""
+    joined: list[Long] = []
+    for long in longs:
+        alike = next((one for one in joined if one.kinds.keys() & long.kinds.keys()), None)
+        if alike is None:
+            joined.append(long)
+        elif (alike.kinds, alike.groups) == (long.kinds, long.groups):
+            alike.rows = pd.concat([alike.rows, long.rows])
+            alike.rows = alike.rows.fillna(dict.fromkeys(alike.rows.columns.drop(long.kinds), ""))
+        else:
+            raise DataError("they count the same thing in different ways. Give one at a time.")
+    return joined
+
+
+def _summary(total: int, place: str | None, log: Log) -> str:
+    """One line on what was read, from `total` rows."""
+    left_out = [f"{local(count, ',')} {reason}" for reason, count in log.left_out.items() if count]
+    kinds = [
+        tr("{name} as {kind}", name=term(name), kind=tr(WORDS[kind]))
+        for name, kind in log.kinds.items()
+    ]
     return tr(
         "Read {columns}; {meanings}; place: {place}. Used {used:,} of {total:,} rows; "
         "left out {left_out}.",
-        columns=columns,
-        meanings=meanings,
+        columns=", ".join(dict.fromkeys(log.sources)),
+        meanings=", ".join(kinds),
         place=place or tr("the whole file"),
-        used=total - sum(log.left_out.values()),
+        used=total - log.left_out.total(),
         total=total,
-        left_out=left_out or tr("none"),
+        left_out=", ".join(left_out) or tr("none"),
     )

@@ -1,6 +1,7 @@
 """What a file's column of counts is, by the rule in `data/series.py`, in the reader's words."""
 
 import numpy as np
+import pandas as pd
 
 from ..aliases import Array
 from ..data.series import (
@@ -11,9 +12,8 @@ from ..data.series import (
     stopped_at,
     too_steady_for_new_counts,
 )
-from ..errors import DataError
 from ..translation import for_later, term, tr
-from .options import offer
+from .options import Doubt, Log, offer
 
 WORDS = {
     "cumulative": for_later("running totals"),
@@ -22,51 +22,42 @@ WORDS = {
 }
 
 
-def kind_by_shape(measure: str, values: Array, lead: str | None) -> str:
-    """The kind, "cumulative" or "new". Raises where two readings are plausible.
-
-    `lead` is the kind of an earlier column. The columns of one file are nearly always alike.
-    """
-    if lead == "new":
-        return "new"
-    if lead and shape_of(values[: stopped_at(values)]) not in NO_TOTAL:
-        return "cumulative"
-    shape = shape_of(values)
-    if shape in (Shape.TOTAL, Shape.LIKELY_TOTAL):
-        return "cumulative"
-    if shape is Shape.NEW and not lead:
-        return "new"
-    meanings = {
-        "new": "the new ones since the row before",
-        "level": "how many are ill at the time",
-        "cumulative": "running totals with corrections",
+def kind_of(measure: str, table: pd.DataFrame, said: str, log: Log) -> str:
+    """The kind that was `said`, or else the one that the shape shows. `table` has the groups."""
+    values = table.dropna(how="all").ffill().sum(axis=1).to_numpy()
+    kind = said.replace("beside new", "cumulative")
+    kind = kind or _by_shape(measure, values, next(iter(log.kinds.values()), None))
+    log.kinds["active" if kind == "level" else measure] = kind
+    words = {
+        "measure": term(measure),
+        "kind": tr(WORDS[kind]),
+        "other": offer(counts="cumulative" if kind == "new" else "new"),
     }
-    # The likeliest reading is offered first.
-    order = meanings if deep_readings(values) or shape in NO_TOTAL else sorted(meanings)
-    choices = "; ".join(f"{offer('counts', kind)} for {meanings[kind]}" for kind in order)
+    is_total = shape_of(values[: stopped_at(values)]) is Shape.TOTAL
+    if {"cumulative": not is_total, "new": too_steady_for_new_counts(values)}.get(kind):
+        text = tr(
+            "The {measure} were read as {kind}, but their shape says otherwise. Or give {other}."
+        )
+        log.doubts.append(text.format(**words))
+    elif not said:
+        log.remarks.append(
+            tr("By their shape, {measure} were read as {kind}. Or give {other}.", **words)
+        )
+    return kind
+
+
+def _by_shape(measure: str, values: Array, earlier: str | None) -> str:
+    """Raises where two readings are plausible. The kind of an `earlier` column breaks a tie."""
+    shape = shape_of(values[: stopped_at(values)] if earlier else values)
+    if earlier == "new" or shape is Shape.NEW:
+        return "new"
+    if shape in (Shape.TOTAL, Shape.LIKELY_TOTAL) or (earlier and shape not in NO_TOTAL):
+        return "cumulative"
+    could_be_total = not deep_readings(values) and shape not in NO_TOTAL
+    kinds = ["cumulative", "new", "level"] if could_be_total else ["new", "level"]
     changes = np.diff(values)
-    raise DataError(
-        f"it is ambiguous whether the {measure} are totals, new counts or a level: they rise "
-        f"{sum(changes > 0)} times and fall {sum(changes < 0)} times. Give {choices}."
-    )
-
-
-def doubt_about(measure: str, values: Array, kind: str) -> str | None:
-    """A sentence, if `values` are said to be of one `kind` and their shape says otherwise.
-
-    `values` are the file's own numbers in order of time, with no NaN among them.
-    """
-    if kind == "cumulative" and shape_of(values[: stopped_at(values)]) is not Shape.TOTAL:
-        other = "new"
-    elif kind == "new" and too_steady_for_new_counts(values):
-        other = "cumulative"
-    else:
-        return None
-    return tr(
-        "The {measure} were read as {kind}, but their shape puts that in doubt. If they are "
-        "{other}, give {option}.",
-        measure=term(measure),
-        kind=tr(WORDS[kind]),
-        other=tr(WORDS[other]),
-        option=offer("counts", other),
+    raise Doubt(
+        f"it is ambiguous whether the {measure} are totals, new counts or a level (how many are "
+        f"ill at the time): they rise {sum(changes > 0)} times and fall {sum(changes < 0)} times.",
+        [{"counts": kind} for kind in kinds],
     )

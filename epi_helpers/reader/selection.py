@@ -1,54 +1,67 @@
 """Choosing a file's rows: by any column's value, and by the name of a place."""
 
 import re
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from statistics import fmean
+from typing import NamedTuple
 
 import pandas as pd
 
-from ..data.places import country_code, find, in_brazil, listing, one_slip_apart, unknown_place
-from ..dates import date_parts
+from ..data.places import country_code, find, in_brazil, listing, one_slip_apart
 from ..errors import DataError
 from ..text import squash
 from ..translation import tr
-from .cells import is_number
+from .cells import is_figure, is_number
 from .layout import Layout
-from .options import Log, Options, offer
+from .options import Doubt, Log, Options, listed, offer
+from .table import Table
 
-TOTAL = {"total", "totale", "totals", "gesamt", "insgesamt", "all", "todos", "national", "nacional"}
-TOTAL |= {"nazionale", "bundesgebiet", "summe", "sum", "totalgeral", "grandtotal", "both", "ambos"}
-TOTAL |= {"allages", "bothsexes", "alle", "tutti", "tous", "todas"}
+#: What a group is called if it is all the others together.
+TOTAL = set(
+    "total totale totals gesamt insgesamt all todos national nacional nazionale bundesgebiet summe "
+    "sum totalgeral grandtotal both ambos allages bothsexes alle tutti tous todas".split()
+)
+#: The countries that have a state, province or district of their own name.
+NAMESAKES = ("BZ", "DJ", "GT", "MX", "PA")
+#: An official code before a name, as in "420910 JOINVILLE".
+CODE = re.compile(r"^\d{2,7} (?=\D)")
+#: The longest ISO code of a country.
+CODE_LETTERS = 3
+#: A column holds countries if this share of its names are some. Many regions' codes are also
+#: countries' codes, so a column of codes needs more. Both are judgements.
+SHARE_OF_NAMES, SHARE_OF_CODES = 0.5, 0.9
 
 
 class NoSuchPlaceError(DataError):
     """Another of several files may have it."""
 
 
-class Cells(Protocol):
-    layout: Layout
-    lines: pd.Series
-
-    def cells(self, columns: list[int], lines: Any = None) -> pd.DataFrame: ...
+def is_country(name: str) -> bool:
+    """Whether a name is a country's, spelt out. A code may as well be a region's."""
+    return len(name) > CODE_LETTERS and bool(country_code(name))
 
 
-def keep_rows(sheet: Cells, options: Options, log: Log) -> pd.Index:
+def keep_rows(table: Table, options: Options, log: Log) -> pd.Index:
     """The lines that `where` and `without` leave. "line" stands for the line's number."""
-    lines = sheet.lines.index
+    lines = table.lines.index
     for wanted, rules in ((True, options.where), (False, options.without)):
         for heading, values in rules.items():
-            if heading == "line" and sheet.layout.find(heading) is None:
+            if heading == "line" and not table.find(heading):
                 cells = lines.to_series().astype(str)
             else:
-                cells = sheet.cells([sheet.layout.column(heading)], lines).iloc[:, 0]
-            present, chosen = list(cells.unique()), []
-            for value in map(str, values if pd.api.types.is_list_like(values) else [values]):
-                folded = [text for text in present if _fold(text) == _fold(value)]
-                if not folded and wanted:
-                    raise NoSuchPlaceError(
-                        f"no row has {value!r} for {heading!r}. {listing(present)}"
-                    )
-                chosen += folded
-            kept = cells.isin(chosen) == wanted
-            log.drop((~kept).sum(), tr("by their {heading!r}", heading=heading))
+                cells = table.cells([table.column(heading)], lines).iloc[:, 0]
+            folded = cells.map(cache(_fold))
+            asked = {_fold(str(value)): value for value in listed(values)}
+            for missing in asked.keys() - set(folded):
+                cause = f"no row has {asked[missing]!r} for {heading!r}."
+                if wanted:
+                    raise NoSuchPlaceError(f"{cause} {listing(list(cells.unique()))}")
+                text = tr("No row has {value!r} for {heading!r}, so none was left out for that.")
+                log.remarks.append(text.format(value=asked[missing], heading=heading))
+            kept = folded.isin(list(asked)) == wanted
+            log.left_out[tr("by their {heading!r}", heading=heading)] += sum(~kept)
             lines = lines[kept]
     if lines.empty:
         raise DataError("no row is left.")
@@ -56,11 +69,13 @@ def keep_rows(sheet: Cells, options: Options, log: Log) -> pd.Index:
 
 
 def _fold(text: str) -> str:
-    """Case and accents do not count. Signs do, as in "00+"."""
-    return squash(text) + "".join(re.findall("[-+<>]", text) if re.search(r"\d", text) else ())
+    """Case and accents do not count. Beside digits signs do, as in the age group "00+"."""
+    signs = re.findall("[-+<>]", text) if re.search(r"\d", text) else []
+    return "".join([squash(text), *signs])
 
 
-class Level(NamedTuple):
+@dataclass
+class Level:
     """One level of places. `cells` has its columns, and `names` the place of each row."""
 
     heading: str
@@ -69,188 +84,188 @@ class Level(NamedTuple):
     countries: bool
 
     def rows_of(self, place: str) -> pd.Series:
-        """By name or by code, as either may be mistyped in a row."""
+        """Which rows are of a place: by name or by code, as either may be mistyped in a row."""
         found = pd.Series(False, self.names.index)
         for _, column in self.cells.items():
-            if name := find(place, filter(None, column.unique()), self.countries):
-                found |= column == name
+            found |= column.isin(matching(place, column.unique(), self.countries))
         return self.names.isin(self.names[found].unique())
 
 
-def _level(sheet: Cells, columns: list[int], lines: pd.Index, widest: bool) -> Level:
-    cells = sheet.cells(columns, lines)
-    for column in columns:
-        first: dict[str, str] = {}  # names that differ only in case, accents or spacing
-        spelt = {name: first.setdefault(_fold(name), name) for name in cells[column].unique()}
-        cells[column] = cells[column].map(spelt)
+def matching(place: str, names: Iterable[str], countries: bool = False) -> list[str]:
+    """The name that `place` stands for; or else all those that are it with a code in front."""
+    bare = {name: CODE.sub("", name) for name in names if name}
+    found = find(place, bare, countries) or find(place, bare.values(), countries)
+    return [found] if found in bare else [name for name in bare if bare[name] == found]
 
-    def wordy(column: int) -> float:
-        return float(
-            pd.Series([len(n) * (not is_number(n)) for n in cells[column].unique()]).mean()
-        )
 
-    main, *codes = sorted(columns, key=wordy, reverse=True)
+def read_level(layout: Layout, headings: list[str], lines: pd.Index, widest: bool) -> Level:
+    """The level that these columns describe. Only the `widest` may hold countries."""
+    cells = layout.table.cells(headings, lines)
+    for heading in headings:
+        first: dict[str, str] = {}  # of names that differ only in case, accents or spacing
+        spellings = {name: first.setdefault(_fold(name), name) for name in cells[heading].unique()}
+        cells[heading] = cells[heading].map(spellings)
+
+    def mean_letters(heading: str) -> float:
+        return fmean(0 if is_number(name) else len(name) for name in cells[heading].unique())
+
+    main, *codes = sorted(headings, key=mean_letters, reverse=True)
     names = cells[main]
     for code in codes:
-        names = _by_code(sheet, names, cells[code])
-    known = [country_code(name) is not None for name in names.unique() if name]
-    named = bool(
-        re.search("countr|pais|paese|pays|iso[c23]|geoid|entity", sheet.layout.names[main])
-    )
-    long = any(len(name) > 3 for name in names.unique())
-    countries = widest and (named or sum(known) >= (0.5 if long else 0.9) * len(known))
-    return Level(
-        sheet.layout.headings[main], cells, names, countries and not in_brazil(names.unique())
-    )
+        names = _one_name_for_each_code(layout, names, cells[code])
+    distinct = list(filter(None, names.unique()))
+    spelt_out = any(len(name) > CODE_LETTERS for name in distinct)
+    needed = len(distinct) * (SHARE_OF_NAMES if spelt_out else SHARE_OF_CODES)
+    said = re.search("countr|pais|paese|pays|iso[c23]|geoid|entity", squash(main))
+    countries = bool(said) or sum(bool(country_code(name)) for name in distinct) >= needed
+    return Level(main, cells, names, widest and countries and not in_brazil(distinct))
 
 
-def _by_code(sheet: Cells, names: pd.Series, codes: pd.Series) -> pd.Series:
+def _one_name_for_each_code(layout: Layout, names: pd.Series, codes: pd.Series) -> pd.Series:
     """Rows with one code, and never the same date, are one place whatever their spelling."""
     names = names.where(names != "", codes)
-    pairs = pd.DataFrame({"name": names, "code": codes})[codes != ""].value_counts().reset_index()
-    time = list(sheet.layout.time.values())
-    for code in pairs["code"][pairs["code"].duplicated()].unique() if time else ():
-        own = pairs["name"][pairs["code"] == code]
-        dates = sheet.cells(time, names.index[codes == code]).assign(name=names).drop_duplicates()
-        if not dates.duplicated(time).any():
-            names = names.mask(codes == code, own.iloc[0])
+    if layout.across or not layout.time:
+        return names
+    for code, own in names.groupby(codes):
+        if code and own.nunique() > 1:
+            times = layout.table.cells(list(layout.time.values()), own.index)
+            if len(times.drop_duplicates()) == len(times.assign(name=own).drop_duplicates()):
+                names[own.index] = own.mode()[0]
     return names
 
 
+class Match(NamedTuple):
+    """A place that a name fits: its level's position among the levels, its name and its lines."""
+
+    depth: int
+    name: str
+    lines: pd.Index
+
+
 def choose_place(
-    sheet: Cells, lines: pd.Index, place: str | None, log: Log
-) -> tuple[pd.DataFrame, str | None]:
-    """For the lines of `place`: their names at each narrower level. And its name in the file."""
-    layout = sheet.layout
-    levels = [_level(sheet, c, lines, i == 0) for i, c in enumerate(layout.levels) if c]
-    below = pd.DataFrame(dict(enumerate(level.names for level in levels)), lines)
-    if place is None:
-        countries = (
-            [n for n in levels[0].names.unique() if n] if levels and levels[0].countries else []
-        )
-        if sum(country_code(name) is not None for name in countries) > 1:
-            hint = offer("place", countries[0])
-            raise DataError(f"it has many places: choose one, as in {hint}. {listing(countries)}")
-        return below, countries[0] if len(countries) == 1 else None
+    layout: Layout, lines: pd.Index, options: Options, log: Log
+) -> tuple[list[Level], pd.Index, str | None]:
+    """The levels of places within `options.place`, its lines, and its name in the file.
+
+    The name is None, and all the lines are kept, if no cell has that place.
+    """
+    levels = [read_level(layout, h, lines, i == 0) for i, h in enumerate(layout.levels) if h]
+    place = options.place
+    if not place:
+        return levels, lines, _only_country(levels)
     matches = _matches(place, levels)
-    if not matches and (unnamed := _in_another_column(sheet, lines, place)) is not None:
-        level = _level(sheet, [unnamed], lines, False)
-        rows = level.rows_of(place)
-        name = level.names[rows].iloc[0]
-        log.remarks.append(
-            tr("{name} was found in the column {heading!r}.", name=name, heading=level.heading)
+    if matches:
+        match = _only(place, matches, levels, log)
+        level = levels[match.depth]
+        within = levels[match.depth + 1 :]
+    else:
+        texts = [h for h in layout.spare() + layout.strata if not layout.table.mostly(h, is_figure)]
+        for heading in texts:
+            level = read_level(layout, [heading], lines, widest=False)
+            if matches := _matches(place, [level]):
+                break
+        else:
+            return levels, lines, None
+        match = _only(place, matches, [level], log)
+        within = levels
+        text = tr("{name} was found in the column {heading!r}.")
+        log.remarks.append(text.format(name=match.name, heading=heading))
+
+    if _may_be_the_whole(place, level, layout.table):
+        if level.heading in map(layout.table.find, options.add):
+            return levels, lines, None
+        raise Doubt(
+            f"{place!r} is both the whole, a country or a state, and a part of it in "
+            f"{level.heading!r}.",
+            [{"add": level.heading}, {"place": f"{match.name} ({level.heading})"}],
         )
-        _note_spellings(name, level, log)
-        log.drop((~rows).sum(), tr("of other places"))
-        return below[rows], name
-    if not matches:
-        _require_its_regions(place, levels, below, log)
-        return below, place
-    depth, rows = _only(place, matches, levels, log)
-    name = levels[depth].names[rows].iloc[0]
-    _note_spellings(name, levels[depth], log)
-    log.drop(len(lines) - len(rows), tr("of other places"))
-    return below.loc[rows].iloc[:, depth + 1 :], name
+    _note_other_names(match.name, level, log)
+    log.left_out[tr("of other places")] += len(lines) - len(match.lines)
+    return within, match.lines, CODE.sub("", match.name)
 
 
-def _matches(place: str, levels: list[Level]) -> list[tuple[int, pd.Index]]:
-    """Each place that the name fits: "Orange", "Orange, California" or "Orange (county)"."""
-    readings: list[tuple[Any, list[Any], str]] = [(place, [], "")]
-    if at_level := re.fullmatch(r"(.+?) *\((.+)\)", place):
-        readings.append((at_level[1], [], at_level[2]))
-    parts = place.split(",")
-    readings += [(",".join(parts[:i]), parts[i:], "") for i in range(len(parts) - 1, 0, -1)]
-    for name, homes, heading in readings:
-        found = []
-        for depth, level in enumerate(levels):
-            rows = level.rows_of(name) & (not heading or squash(heading) == squash(level.heading))
-            for home in homes if rows.any() else ():
-                rows &= sum((above.rows_of(home) for above in levels[:depth]), rows & False) > 0
-            if rows.any():
-                wider = [above.names[rows] for above in levels[:depth] if above.names[rows].all()]
-                parts = [part for _, part in rows[rows].groupby(wider)] if wider else [rows[rows]]
-                found += [(depth, part.index) for part in parts]
-        if found:
-            return found
-    return []
+def _only_country(levels: list[Level]) -> str | None:
+    """Without a place, regions are added up, but countries are not."""
+    if not (levels and levels[0].countries):
+        return None
+    names = list(filter(None, levels[0].names.unique()))
+    countries = list(filter(country_code, names))
+    if len(countries) > 1:
+        raise Doubt(f"it has many places. {listing(names)}", [{"place": countries[0]}])
+    return names[0] if len(names) == 1 else None
 
 
-def _only(
-    place: str, matches: list[tuple[int, pd.Index]], levels: list[Level], log: Log
-) -> tuple[int, pd.Index]:
-    def full_name(depth: int, rows: pd.Index) -> str:
-        homes = [level.names[rows[0]] for level in levels[:depth] if level.names[rows[0]]]
-        base = place.partition(",")[0]
-        narrowest = depth == matches[-1][0] and homes
-        return f"{base}, {homes[-1]}" if narrowest else f"{base} ({levels[depth].heading})"
-
-    (depth, rows), *others = matches
-    choices = [offer("place", full_name(*match)) for match in matches]
-    spelt_out = squash(levels[depth].names[rows[0]]) == squash(place)
-    if others and not (spelt_out and all(inner.isin(rows).all() for _, inner in others)):
-        raise DataError(
-            f"{place!r} fits {len(matches)} places. Choose {' or '.join(choices[:12])}."
-        )
-    if others:
-        log.remarks.append(
-            tr(
-                "This is the whole of {place}. For its part of that name, give {option}.",
-                place=place,
-                option=choices[1],
-            )
-        )
-    return depth, rows
+def _matches(place: str, levels: list[Level]) -> list[Match]:
+    """Each place that the name fits: "Orange", "Orange (county)" or "Orange, California"."""
+    found = _fitting(place, levels)
+    at_level = re.fullmatch(r"(.+?) *\((.+)\)", place)
+    if at_level and not found:
+        fitting = _fitting(at_level[1], levels)
+        found = [m for m in fitting if squash(levels[m.depth].heading) == squash(at_level[2])]
+    name, _, home = place.rpartition(",")
+    if name and not found:
+        for match in _matches(name, levels):
+            if any(wider.rows_of(home)[match.lines].all() for wider in levels[: match.depth]):
+                found.append(match)
+    return found
 
 
-def _in_another_column(sheet: Cells, lines: pd.Index, place: str) -> Any:
-    """The first column of text, of those not known to hold places, that has this one."""
-    layout = sheet.layout
-    known = {*layout.places(), *layout.time.values()}
-    texts = [i for i in layout.others() if i not in known and not layout.mostly(i, _no_name)]
-    cells = sheet.cells(texts, lines)
-    return next((i for i in texts if find(place, filter(None, cells[i].unique()), False)), None)
+def _fitting(name: str, levels: list[Level]) -> list[Match]:
+    """The places of that name at any level. Those in different wider places are different."""
+    found = []
+    for depth, level in enumerate(levels):
+        names = level.names[level.rows_of(name)]
+        homes = [wider.names[names.index] for wider in levels[:depth]]
+        for _, own in names.groupby([*(home for home in homes if home.all()), names]):
+            found.append(Match(depth, own.iloc[0], own.index))
+    return found
 
 
-def _no_name(cell: str) -> bool:
-    return is_number(cell) or bool(date_parts(cell))
+def _only(place: str, matches: list[Match], levels: list[Level], log: Log) -> Match:
+    """The one match, or the one that is spelt out and holds all the others, as New York does."""
+
+    def full_name(match: Match) -> str:
+        """A name that fits this match alone."""
+        name = match.name if CODE.match(match.name) else place.partition(",")[0]
+        homes = list(filter(None, (wider.names[match.lines[0]] for wider in levels[: match.depth])))
+        if homes and match.depth == matches[-1].depth:
+            return f"{name}, {homes[-1]}"
+        return f"{name} ({levels[match.depth].heading})"
+
+    first, *others = matches
+    if not others:
+        return first
+    holds_all = all(other.lines.isin(first.lines).all() for other in others)
+    if not (holds_all and squash(first.name) == squash(place)):
+        choices = [{"place": full_name(match)} for match in matches]
+        raise Doubt(f"{place!r} fits {len(matches)} places.", choices)
+    text = tr("This is the whole of {place}. For its part of that name, give {option}.")
+    log.remarks.append(text.format(place=place, option=offer(place=full_name(others[0]))))
+    return first
 
 
-def _note_spellings(name: str, level: Level, log: Log) -> None:
+def _may_be_the_whole(place: str, level: Level, table: Table) -> bool:
+    """Whether the name of one of several regions is also that of the place which they make up."""
+    regions = set(level.names) - {""}
+    countries = list(filter(country_code, regions))
+    if len(regions) == 1 or len(countries) > SHARE_OF_NAMES * len(regions):
+        return False
+    return country_code(place) in NAMESAKES or in_title(place, table.title[:1])
+
+
+def in_title(place: str, title: list[str]) -> bool:
+    """Whether a place is one of the items in title lines such as "Dengue - Santa Catarina"."""
+    items = re.split(" - |[:,]", ",".join(title))
+    return any(matching(place, [item.strip()]) for item in items)
+
+
+def _note_other_names(name: str, level: Level, log: Log) -> None:
+    """Remark on rows that were left out, but may be what the user meant."""
     for other in level.names.unique():
         if one_slip_apart(name, other) or other.endswith(f" of {name}"):
-            log.remarks.append(
-                tr(
-                    "Rows of {other!r} were left out. If it is the same place, give no place "
-                    "but {first} and {second}.",
-                    other=other,
-                    first=offer("where", name, level.heading),
-                    second=offer("where", other, level.heading),
-                )
-            )
-
-
-def _require_its_regions(place: str, levels: list[Level], below: pd.DataFrame, log: Log) -> None:
-    """Raise unless the file can be taken as all of `place`, which it does not name."""
-    every = [name for level in levels for name in level.names.unique() if name]
-    if not every:
-        return
-    code, (top, *lower) = country_code(place), [level for level in levels if level.names.any()]
-    # A country's own rows have nothing at the narrower levels, where its regions' rows do.
-    alone = top.names[~lower[0].names.astype(bool)].unique() if lower else []
-    names_one = top.countries or any(len(name) > 3 and country_code(name) for name in alone)
-    foreign = code != "BR" and any(
-        in_brazil(lv.names.unique()) and lv.names.nunique() > 9 for lv in levels
-    )
-    clash = code in top.names.unique() and code != "BR"
-    if (
-        not code
-        or len(squash(place)) < 2
-        or names_one
-        or foreign
-        or clash
-        or len(below.drop_duplicates()) < 2
-    ):
-        raise NoSuchPlaceError(unknown_place(place, every, "it"))
-    log.remarks.append(
-        tr("The file names no country, so its regions are taken to be {place}'s.", place=place)
-    )
+            both = offer(where={level.heading: [name, other]})
+            text = tr("Rows of {other!r} were left out. To join them, give no place but {both}.")
+            log.remarks.append(text.format(other=other, both=both))
+        if squash(other) in TOTAL and is_country(name):
+            text = tr("{name} is one of the file's parts. For the whole, give {option}.")
+            log.remarks.append(text.format(name=name, option=offer(place=other)))

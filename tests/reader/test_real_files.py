@@ -5,6 +5,7 @@ import io
 import re
 import shlex
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -14,12 +15,19 @@ from epi_helpers.cli.main import main
 
 MADE_UP = Path(__file__).with_name("files")
 CASES = tomllib.loads((MADE_UP / "expected.toml").read_text("utf-8"))
-REAL = Path(__file__).parents[3] / "shared" / "formats" / "real"
-SOURCES = REAL / "SOURCES.tsv"
-LISTED = SOURCES.read_text("utf-8").splitlines() if SOURCES.is_file() else []
-PUBLIC = {
-    row["file"]: row for row in csv.DictReader(LISTED, delimiter="\t", quoting=csv.QUOTE_NONE)
-}
+FORMATS = Path(__file__).parents[3] / "shared" / "formats"
+REAL, MORE = FORMATS / "real", FORMATS / "more"
+
+
+def listed_in(folder):
+    """By name, the right results of the public files in a folder."""
+    sources = folder / "SOURCES.tsv"
+    lines = sources.read_text("utf-8").splitlines() if sources.is_file() else []
+    rows = csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
+    return {row["file"]: row for row in rows if (folder / row["file"]).is_file()}
+
+
+PUBLIC, MORE_PUBLIC = listed_in(REAL), listed_in(MORE)
 #: Where only the reader knows which of the options offered is true.
 KNOWN = {"bs_flu.csv": "--counts level"}
 
@@ -51,6 +59,7 @@ def test_made_up_files(follow, name):
     case = CASES[name]
     counts, said = follow([MADE_UP / file for file in case["files"]], case["options"])
     assert case["cause"] in said[0] if "cause" in case else len(said) == 1, said
+    assert case.get("remark", "") in said[-1]
     if "last_date" in case:
         expected = {key: case[key] for key in ("cases", "deaths", "active") if key in case}
         assert counts.iloc[-1][list(expected)].to_dict() == expected
@@ -80,3 +89,31 @@ def test_public_files(follow, name):
             assert not row[f"right_{measure}"] or last[measure] == int(row[f"right_{measure}"]), (
                 said
             )
+
+
+#: The files that hold no counts which can be read, with the cause that must be named.
+UNREADABLE = {"dengue_ufs.parquet": "Parquet", "dssg_concelhos_new.csv": "14-day sums"}
+
+
+@pytest.mark.skipif(not MORE_PUBLIC, reason="the public sample files are not on this machine")
+@pytest.mark.parametrize("name", MORE_PUBLIC)
+def test_a_place_and_the_first_command_offered_are_enough(name, capsys, tmp_path):
+    row, path = MORE_PUBLIC[name], MORE / name
+    if name == "ew_measles.zip":
+        path = zipfile.ZipFile(path).extract("ewM4494.csv", tmp_path)
+    status = main(["data", str(path), *shlex.split(row["place_and_options"])[:2]])
+    out, message = capsys.readouterr()
+    commands = re.findall(r"^  epi (data .*)", message, re.M)
+    if name in UNREADABLE:
+        assert status == 1 and UNREADABLE[name] in message and not commands
+        return
+    if commands:
+        assert main(shlex.split(commands[0])) == 0
+        out, message = capsys.readouterr()
+    last = pd.read_csv(io.StringIO(out)).iloc[-1]
+    assert last["date"].startswith(row["right_date"].removesuffix(", last week"))
+    assert last["cases"] == int(row["right_cases"])
+    if name == "dgs_diarios.xlsx":  # nothing in it says that this column has the deaths
+        assert "not used: 'day_ob_abs_num'" in message and "No column was read as deaths" in message
+    elif row["right_deaths"]:
+        assert last["deaths"] == int(row["right_deaths"])

@@ -33,7 +33,8 @@ def days_to_fit(
             "start, give counts of your own with --data."
         )
     stretch = outbreak(data, start=start, end=end)
-    first, last = stretch.index[0], stretch.index[-1]
+    first = stretch.index[0]
+    last = stretch.index[-1]
 
     weeks_in_all = (data.index[-1] - first) // WEEK
     weeks_after = (data.index[-1] - last) // WEEK

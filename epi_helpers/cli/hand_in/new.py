@@ -1,7 +1,7 @@
 """`epi new`: look at the data and the options, settle every choice, and write the two files."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,9 @@ from ... import environment
 from ...data.loading import load
 from ...data.places import country_code
 from ...errors import DataError
-from ...reader.counts import read_counts
+from ...reader.advice import Spelling
+from ...reader.counts import read_files
+from ...reader.options import Choice, Options
 from ...text import literal, squash
 from ..hosting import for_colab, installed_from
 from . import earlier
@@ -46,17 +48,22 @@ def new_notebook(
     files: Sequence[Path] = (),
     population: int | None = None,
     output: Path | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Choice | None = None,
     disease: Disease | None = None,
     plan: Plan | None = None,
+    *,
+    spell: Spelling = str,
 ) -> tuple[Path, list[str]]:
     """Write a notebook for `place`; give its path and any remarks. Never overwrites.
 
     files, options: the user's own counts, and the options of `read_counts`.
     population: the size of the place, if the data do not have it.
     output: the notebook's path. Its bibliography is written beside it.
+    spell: words the commands that the file reader offers.
     """
-    options, disease, plan = dict(options or {}), disease or Disease(), plan or Plan()
+    options = dict(options or {})
+    disease = disease or Disease()
+    plan = plan or Plan()
     if not files and squash(disease.name or "covid19") not in ("covid", "covid19"):
         raise DataError(
             f"The course's data are of COVID-19. Give counts of {disease.name} with --data."
@@ -66,7 +73,7 @@ def new_notebook(
 
     remarks = []
     if files:
-        data = read_counts(files, place, **options)
+        data = read_files(files, Options(place, **options), spell)
         remarks += [data.attrs["read"], *data.attrs["remarks"]]
     else:
         data = load(place)
@@ -109,13 +116,13 @@ def new_notebook(
     return output, remarks + template.remarks
 
 
-def _dates_need_start(files: Sequence[Path], place: str, options: Mapping[str, Any]) -> bool:
+def _dates_need_start(files: Sequence[Path], place: str, options: Choice) -> bool:
     """Whether --start is for the reader, as with numbered days. Otherwise it starts the fit."""
     if not files:
         return False
     others = {key: value for key, value in options.items() if key != "start"}
     try:
-        read_counts(files, place, **others)
+        read_files(files, Options(place, **others), str)
     except DataError:
         return True
     return False
@@ -167,7 +174,8 @@ def _seen_from(folder: Path, file: Path) -> str:
 
 def _write(template: Template, choices: dict[str, Any], output: Path) -> None:
     """The notebook, and its bibliography under the first name that is free."""
-    bibliography, number = output.with_suffix(".bib"), 1
+    bibliography = output.with_suffix(".bib")
+    number = 1
     while bibliography.exists():
         number += 1
         bibliography = output.with_name(f"{output.stem}-{number}.bib")

@@ -1,0 +1,156 @@
+"""A file as a table of text: which row is its header, and what lies above and below it."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from sys import intern
+
+import pandas as pd
+
+from ..dates import date_parts
+from ..errors import DataError, nearest
+from .cells import MISSING, is_figure, is_number
+from .headers import measure_of, plain_name, unit_named
+from .options import Options
+from .rows import Rows, candidates
+from .times import time_headings
+
+#: How far down the header may be. Published files have up to a few dozen lines of notes.
+HEADER_ROWS = 60
+#: So many rows, spread over the file, show what a column holds.
+SAMPLE_ROWS = 40
+#: Joins a row's cells. It is ASCII's "unit separator", which Python counts as white space.
+SEPARATOR = "\x1f"
+#: The score of a header whose words name both the time and the counts. None can be better.
+SURE = 4
+
+
+@dataclass
+class Table:
+    """A table of text.
+
+    Attributes
+    ----------
+    name
+        The file's name.
+    title
+        The lines above the header.
+    headings
+        Each column's heading. No two are the same, and none is empty.
+    lines
+        By line number, each row as one string, which takes far less memory than its cells.
+    """
+
+    name: str
+    title: list[str]
+    headings: list[str]
+    lines: pd.Series
+    sample: pd.DataFrame = field(init=False)
+
+    def __post_init__(self) -> None:
+        every = 1 + len(self.lines) // SAMPLE_ROWS
+        self.sample = self.cells(self.headings, self.lines.index[::every])
+
+    def cells(self, headings: list[str], lines: pd.Index) -> pd.DataFrame:
+        """Some columns of some lines. A large file is split no further than it has to be."""
+        columns = pd.Index(self.headings).get_indexer(headings).tolist()
+        splits = max(columns, default=0) + 1
+        rows = (text.split(SEPARATOR, splits) for text in self.lines[lines])
+        # Dates and places repeat, and `intern` keeps one copy of each.
+        kept = [[intern(row[i].strip()) for i in columns] for row in rows]
+        return pd.DataFrame(kept, lines, headings, dtype=object)
+
+    def mostly(self, heading: str, test: Callable[[str], object]) -> bool:
+        """Whether most of a column's cells pass a test, leaving aside the empty ones."""
+        passed = [bool(test(cell)) for cell in self.sample[heading] if cell.lower() not in MISSING]
+        return sum(passed) > len(passed) / 2
+
+    def find(self, name: str) -> str | None:
+        """The heading that a user means, whatever its case, accents or spacing."""
+        if name in self.headings:
+            return name
+        return next(iter(self.named([plain_name(name)])), None)
+
+    def named(self, words: Collection[str]) -> list[str]:
+        """The headings that are one of these plain names, in the order of `words`."""
+        by_name = {plain_name(heading): heading for heading in reversed(self.headings)}
+        return [by_name[word] for word in words if word and word in by_name]
+
+    def column(self, name: str) -> str:
+        """As `find`, but the column must be there."""
+        heading = self.find(name)
+        if heading is None:
+            raise DataError(f"there is no column {name!r}. {nearest(name, self.headings)}")
+        return heading
+
+
+def read_table(path: Path, options: Options) -> Table:
+    """The table under the likeliest header: the first that is sure, or else the best and widest."""
+    named = set(map(plain_name, options.columns.values()))
+    best = (-1, 0)
+    for candidate in candidates(path, options.encoding):
+        rows = ((number, row) for number, row in candidate if "".join(row).strip())
+        head = list(islice(rows, HEADER_ROWS + 1))
+        cells = [row for _, row in head]
+        for i, row in enumerate(cells[:HEADER_ROWS]):
+            score = (_score(row, cells[:i], cells[i + 1 :], named), _width(row))
+            if score > best and best[0] < SURE:
+                best = score
+                chosen = (cells[:i], row, head[i + 1 :], rows)
+        if best[0] == SURE:
+            break
+    if best[0] < 0:
+        raise DataError("it is empty.")
+    above, header, first_rows, other_rows = chosen
+    if not first_rows:
+        raise DataError("it has a header but no rows.")
+    # R writes no heading above the names of its rows.
+    if best[0] <= 1 and all(_width(row) == len(header) + 1 for _, row in first_rows):
+        header = ["", *header]
+    title = [printable(" ".join(row)) for row in above]
+    lines = _lines(chain(first_rows, other_rows), len(header))
+    return Table(path.name, title, _distinct(header), lines)
+
+
+def _width(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _score(row: list[str], above: list[list[str]], below: list[list[str]], named: set[str]) -> int:
+    """How surely a row is the header, from 0 to SURE. `named` has the headings in the options."""
+    if time_headings(row):
+        # A row of data can look like this too, but then a header is above it.
+        return SURE if _width(row) > max(map(_width, above), default=0) else 0
+    next_row = below[0] if below else [""]
+    is_title = _width(row) <= 1 and not date_parts(next_row[0])
+    if (is_title and len(row) == 1) or any(is_number(cell) or date_parts(cell) for cell in row):
+        return 0
+    names_time = any(unit_named(cell, whole=True) or plain_name(cell) in named for cell in row)
+    names_counts = any(map(measure_of, row))
+    above_data = any(is_figure(cell) for cell in next_row if cell)
+    return 2 * names_time + names_counts + above_data
+
+
+def printable(text: str) -> str:
+    """On one line, and without anything that a terminal would obey."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))
+
+
+def _distinct(header: Iterable[str]) -> list[str]:
+    """The headings. One that is empty, or the same as an earlier one, gets its column's number."""
+    headings: list[str] = []
+    for position, text in enumerate(map(printable, header), 1):
+        headings.append(text if text not in ("", *headings) else f"{text} #{position}".strip())
+    return headings
+
+
+def _lines(rows: Rows, width: int) -> pd.Series:
+    """Each row as one string of at least `width` cells. Any more than that are not blank."""
+    texts = {}
+    for number, row in rows:
+        if SEPARATOR in "".join(row):
+            row[:] = [cell.replace(SEPARATOR, " ") for cell in row]
+        text = SEPARATOR.join(row).rstrip()
+        texts[number] = text + SEPARATOR * (width - 1 - text.count(SEPARATOR))
+    return pd.Series(texts, dtype=object)
