@@ -63,7 +63,7 @@ def test_a_choice_is_written_with_if_and_a_step_has_its_line(file):
         "dated[: len(dated) == 1]",
         "' and more' * (len(values) > 12)",
         "('no', 'yes')[not empty]",
-        "solve(*(a, b), *(c, d))",
+        "solve(*(a, b), c)",
     ],
 )
 def test_each_habit_is_noticed(puzzle):
