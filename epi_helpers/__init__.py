@@ -24,64 +24,39 @@ from that run, and a fit to those counts.
 import importlib
 from typing import TYPE_CHECKING
 
-# To import a name `as` itself tells editors and type checkers that it is public.
-from .api import Model as Model
-from .course.any_model import if_applicable as if_applicable
-from .course.any_model import parameter_table as parameter_table
-from .course.any_model import sensitivity_of as sensitivity_of
-from .course.claims import Interval as Interval
-from .course.claims import paper as paper
-from .course.exercises import exercise as exercise
-from .data.faults import anomalies as anomalies
-from .data.faults import mend as mend
-from .data.loading import load as load
-from .data.loading import load_provinces as load_provinces
-from .data.loading import places as places
-from .data.outbreak import outbreak as outbreak
-from .display.colours import colour as colour
-from .display.fit_plots import plot_fits as plot_fits
-from .display.plots import figure as figure
-from .display.plots import from_seaborn as from_seaborn
-from .display.plots import panels as panels
-from .display.plots import plot as plot
-from .display.plots import plot_counts as plot_counts
-from .display.sliders import sliders as sliders
-from .display.tables import table as table
-from .display.tables import with_interval as with_interval
-from .errors import DataError as DataError
-from .errors import ModelError as ModelError
-from .errors import ModelWarning as ModelWarning
-from .fitting.comparison import choose_partition as choose_partition
-from .fitting.comparison import compare as compare
-from .fitting.comparison import warnings_of as warnings_of
-from .fitting.fit import fit as fit
-from .fitting.r_from_counts import r_from_counts as r_from_counts
-from .fitting.unknowns import free as free
-from .model.schedules import exponential as exponential
-from .model.schedules import linear as linear
-from .model.schedules import pulses as pulses
-from .model.schedules import rational as rational
-from .model.schedules import steps as steps
-from .sensitivity.elasticities import elasticities as elasticities
-from .sensitivity.sobol import sobol as sobol
-from .text import Markdown as Markdown
-from .text import literal as literal
-from .translation import language as language
+from .api import Model
+from .course.any_model import if_applicable, parameter_table, sensitivity_of
+from .course.claims import Interval, paper
+from .course.exercises import exercise
+from .data.faults import anomalies, mend
+from .data.loading import load, load_provinces, places
+from .data.outbreak import outbreak
+from .display.colours import colour
+from .display.fit_plots import plot_fits
+from .display.plots import figure, from_seaborn, panels, plot, plot_counts
+from .display.sliders import sliders
+from .display.tables import table, with_interval
+from .errors import DataError, ModelError, ModelWarning
+from .fitting.comparison import choose_partition, compare, warnings_of
+from .fitting.fit import fit
+from .fitting.r_from_counts import r_from_counts
+from .fitting.unknowns import free
+from .model.schedules import exponential, linear, pulses, rational, steps
+from .sensitivity.elasticities import elasticities
+from .sensitivity.sobol import sobol
+from .text import Markdown, literal
+from .translation import language
 
 if TYPE_CHECKING:  # so that editors know the names that load on first use
-    from .forecasting.backtest import backtest as backtest
-    from .forecasting.baselines import flat_forecast as flat_forecast
-    from .forecasting.baselines import trend_forecast as trend_forecast
-    from .forecasting.forecaster import FORECAST_MODEL as FORECAST_MODEL
-    from .forecasting.forecaster import forecast as forecast
-    from .forecasting.plots import plot_forecast as plot_forecast
-    from .forecasting.quantiles import QUANTILES as QUANTILES
-    from .forecasting.quantiles import quantile_table as quantile_table
-    from .forecasting.scores import wis as wis
-    from .reader.counts import read_counts as read_counts
-    from .sbml.exchange import read_sbml as read_sbml
-    from .sbml.exchange import write_sbml as write_sbml
-    from .stochastic.plots import plot_stochastic as plot_stochastic
+    from .forecasting.backtest import backtest
+    from .forecasting.baselines import flat_forecast, trend_forecast
+    from .forecasting.forecaster import FORECAST_MODEL, forecast
+    from .forecasting.plots import plot_forecast
+    from .forecasting.quantiles import QUANTILES, quantile_table
+    from .forecasting.scores import wis
+    from .reader.counts import read_counts
+    from .sbml.exchange import read_sbml, write_sbml
+    from .stochastic.plots import plot_stochastic
 
 #: The names that load on first use, with their modules. A paper's notebook runs without them.
 _ON_FIRST_USE = {
@@ -100,8 +75,63 @@ _ON_FIRST_USE = {
     "wis": ".forecasting.scores",
 }
 
-#: The public names: each function and class imported above, and those that load on first use.
-__all__ = [name for name in dir() if callable(globals()[name])] + list(_ON_FIRST_USE)
+__all__ = [
+    "FORECAST_MODEL",
+    "QUANTILES",
+    "DataError",
+    "Interval",
+    "Markdown",
+    "Model",
+    "ModelError",
+    "ModelWarning",
+    "anomalies",
+    "backtest",
+    "choose_partition",
+    "colour",
+    "compare",
+    "elasticities",
+    "exercise",
+    "exponential",
+    "figure",
+    "fit",
+    "flat_forecast",
+    "forecast",
+    "free",
+    "from_seaborn",
+    "if_applicable",
+    "language",
+    "linear",
+    "literal",
+    "load",
+    "load_provinces",
+    "mend",
+    "outbreak",
+    "panels",
+    "paper",
+    "parameter_table",
+    "places",
+    "plot",
+    "plot_counts",
+    "plot_fits",
+    "plot_forecast",
+    "plot_stochastic",
+    "pulses",
+    "quantile_table",
+    "r_from_counts",
+    "rational",
+    "read_counts",
+    "read_sbml",
+    "sensitivity_of",
+    "sliders",
+    "sobol",
+    "steps",
+    "table",
+    "trend_forecast",
+    "warnings_of",
+    "wis",
+    "with_interval",
+    "write_sbml",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -10,10 +10,8 @@ from typing import Any
 
 from .environment import PACKAGE, notebook_shell
 
-#: A notebook shows this many of the user's own calls, the innermost, and this many lines of the
-#: message. Both are judgements of what a student will read.
+#: A notebook shows this many of the user's own calls, the innermost. A judgement.
 SHOWN_CALLS = 2
-SHOWN_LINES = 5
 #: The most valid names that a message lists. A judgement: about three lines of them.
 SHOWN_CHOICES = 30
 #: A terminal's codes for red text, and for the usual colour again.
@@ -33,8 +31,8 @@ class _Mistake(ValueError):
         calls = traceback.extract_tb(self.__traceback__)
         own = [call for call in calls if _is_users(Path(call.filename))]
         lines = [f"Line {call.lineno}:  {call.line}" for call in own[-SHOWN_CALLS:]]
-        message = f"{RED}{type(self).__name__}{PLAIN}: {self}".splitlines()[:SHOWN_LINES]
-        return [*lines, *message, "For the full traceback, run %tb verbose in a new cell."]
+        message = f"{RED}{type(self).__name__}{PLAIN}: {self}"
+        return [*lines, message, "For the full traceback, run %tb verbose in a new cell."]
 
 
 def _is_users(file: Path) -> bool:

@@ -16,7 +16,8 @@ from . import commands
 #: More than any population.
 LARGEST_NUMBER = 1e12
 #: A latent or infectious period outside these days is a slip.
-SHORTEST_PERIOD, LONGEST_PERIOD = 0.1, 365
+SHORTEST_PERIOD = 0.1
+LONGEST_PERIOD = 365
 #: What a shell expects of a program that was stopped with Ctrl-C.
 INTERRUPTED = 130
 

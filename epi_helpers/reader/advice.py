@@ -16,8 +16,11 @@ from .table import Table, printable
 from .times import rows_apart
 
 #: Limits that keep a message short, and the wait for it too.
-MOST_OFFERS, MOST_TRIALS = 6, 24
-SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_CHARACTERS = 3, 24, 24
+MOST_OFFERS = 6
+MOST_TRIALS = 24
+SHOWN_ROWS = 3
+SHOWN_COLUMNS = 24
+SHOWN_CHARACTERS = 24
 PREVIEWED_ROWS = 5000
 #: The usual days between rows, at the least and at the most, for each name of a spacing.
 SPACINGS = {"daily": (1, 1), "weekly": (7, 7), "monthly": (28, 31), "yearly": (365, 366)}

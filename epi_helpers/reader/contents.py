@@ -18,7 +18,8 @@ ENOUGH_ROWS = 4
 #: The share of the cells that must be alike, which leaves room for footnotes and slips.
 MOSTLY = 0.8
 #: The words of a heading that mark identifiers, and the fewest digits of an official code.
-IDENTIFIER, CODE_DIGITS = re.compile("id|cod.*|fips"), 4
+IDENTIFIER = re.compile("id|cod.*|fips")
+CODE_DIGITS = 4
 
 
 class Holds(Enum):

@@ -24,7 +24,8 @@ from .table import Table
 from .times import form_of, time_headings
 
 #: When several columns become rows, these two hold their headings and their cells.
-HEADING, AMOUNT = "(heading)", "(amount)"
+HEADING = "(heading)"
+AMOUNT = "(amount)"
 #: A column of numbers has one among so many different values, whatever its marks for "missing".
 FIRST_VALUES = 4
 

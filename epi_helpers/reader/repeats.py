@@ -17,7 +17,8 @@ from .selection import NAMESAKES, TOTAL, is_country
 SUM_MARGIN = 0.03
 #: A row named as a country, or unnamed, is the whole if it has at least this share of the others'
 #: sum. In JHU's files, one with more than MAINLAND times their sum is a mainland beside islands.
-LEAST_COVERED, MAINLAND = 0.9, 1.1
+LEAST_COVERED = 0.9
+MAINLAND = 1.1
 #: A column that sorts the groups into levels, such as nation and region, has at most so many.
 MOST_LEVELS = 6
 #: Two levels count the same people if their sums are within this share.

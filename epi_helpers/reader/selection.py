@@ -31,7 +31,8 @@ CODE = re.compile(r"^\d{2,7} (?=\D)")
 CODE_LETTERS = 3
 #: A column holds countries if this share of its names are some. Many regions' codes are also
 #: countries' codes, so a column of codes needs more. Both are judgements.
-SHARE_OF_NAMES, SHARE_OF_CODES = 0.5, 0.9
+SHARE_OF_NAMES = 0.5
+SHARE_OF_CODES = 0.9
 
 
 class NoSuchPlaceError(DataError):

@@ -20,7 +20,9 @@ from .selection import is_country
 #: So many columns of counts are more likely to be places than measures. A judgement.
 MANY_COLUMNS = 6
 #: Limits that keep the wait and the message short: columns examined, proposed and listed.
-MOST_EXAMINED, MOST_PROPOSED, MOST_LISTED = 60, 3, 20
+MOST_EXAMINED = 60
+MOST_PROPOSED = 3
+MOST_LISTED = 20
 NUMBERS = (Holds.COUNTS, Holds.DECIMALS, Holds.RATES)
 ROLE_OF_UNIT: dict[str | None, str] = {"week": "week", "month": "month"}
 #: A heading without digits, but for those of "COVID-19".
