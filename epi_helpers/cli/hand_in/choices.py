@@ -12,7 +12,8 @@ from ...dates import as_date
 from ...errors import DataError
 
 #: The weeks that are kept back as a test, and the largest share of a short series.
-HELD_OUT_WEEKS, MOST_HELD_OUT = 4, 0.25
+HELD_OUT_WEEKS = 4
+MOST_HELD_OUT = 0.25
 #: Deaths are fitted if there are this many, over at least LEAST_WEEKS.
 LEAST_DEATHS = 20
 #: Transmission takes at most this many values, unless the cases turn too sharply for so few.
