@@ -1,18 +1,25 @@
-"""How equilibria move with a parameter. Apart from the algebra, as SymPy is slow to import."""
+"""A bifurcation diagram: how the equilibria move as one parameter changes.
+
+The equilibria at each value are found separately. Here they are joined into branches, and the
+bifurcations are placed between the values by interpolation. This module is apart from the algebra,
+as SymPy is slow to import.
+"""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from ..aliases import Array
 from ..drawable import Drawable
 
 if TYPE_CHECKING:
     from .equilibria import Equilibrium
 
-#: States further apart than this share of the diagram are not joined into one branch.
+#: States further apart than this share of the diagram are not joined into one branch. A judgement.
 LONGEST_LINK = 0.5
 
 
@@ -20,11 +27,21 @@ LONGEST_LINK = 0.5
 class Bifurcation(Drawable):
     """The result of `model.bifurcation`.
 
-    points: a row for each equilibrium at each value: its R0, kind, stability, state and branch.
-    changes: a row for each place where a branch changes stability, or two meet and end (a fold).
-        It is found between two of the values tried, and is no more exact than their spacing.
-
     `plot(title, show="I", against="R0")` draws one compartment against R0 or the parameter.
+
+    Attributes
+    ----------
+    parameter : str
+        The parameter that changes.
+    infected : list of str
+        The compartments that carry the infection, if there is one.
+    points : DataFrame
+        A row for each equilibrium at each value: its R0, kind, stability, state and branch.
+    changes : DataFrame
+        A row for each place where a branch changes stability, or two meet and end (a fold).
+        It is found between two of the values tried, and is no more exact than their spacing.
+    compartments : list of str
+        The columns of `points` that hold the state, summed over any patches.
     """
 
     parameter: str
@@ -38,78 +55,83 @@ class Bifurcation(Drawable):
 
 
 def diagram(
-    parameter: str, values: Any, r0: Any, found: "list[list[Equilibrium]]", infected: list[str]
+    parameter: str, values: Array, r0: Array, found: "list[list[Equilibrium]]", infected: list[str]
 ) -> Bifurcation:
-    """From the equilibria `found` at each of the rising `values`."""
-    rows = [
-        {
-            parameter: value,
-            "R0": reproduction,
-            "kind": point.infection or point.classification,
-            "stable": point.stable,
-            **{key: float(np.sum(size)) for key, size in point.state.items()},
-            "classification": point.classification,
-            "growth": point.growth,
-            "step": step,
-        }
-        for step, (value, reproduction, points) in enumerate(zip(values, r0, found, strict=True))
-        for point in points
-    ]
+    """The diagram of the equilibria `found`, and of `r0`, at each of the rising `values`."""
+    rows = []
+    states = []
+    for step, equilibria in enumerate(found):
+        for point in equilibria:
+            state = {key: np.sum(size) for key, size in point.state.items()}
+            states.append(state)
+            rows.append(
+                {
+                    parameter: values[step],
+                    "R0": r0[step],
+                    "kind": point.infection or point.classification,
+                    "stable": point.stable,
+                    **state,
+                    "classification": point.classification,
+                    "growth": point.growth,
+                    "step": step,
+                }
+            )
     if not rows:
         return Bifurcation(parameter, infected, pd.DataFrame(columns=[parameter, "R0", "kind"]))
     points = pd.DataFrame(rows)
-    keys = list(dict.fromkeys(key for own in found for point in own for key in point.state))
-    points["branch"] = _branches(points, parameter, keys)
-    changes = _changes(points, list(dict.fromkeys([parameter, "R0", *keys])), len(found))
+    keys = list(pd.DataFrame(states))
+    points["branch"] = _branches(points, keys, values)
+    columns = list(dict.fromkeys([parameter, "R0", *keys]))  # the parameter may itself be R0
+    changes = _changes(points, columns, last_step=len(found) - 1)
     return Bifurcation(parameter, infected, points.drop(columns="step"), changes, keys)
 
 
-def _branches(points: pd.DataFrame, parameter: str, keys: list[str]) -> np.ndarray:
-    """Each state continues the branch that, carried straight on, comes nearest to it."""
-    states = points[keys].fillna(0).to_numpy()
-    states = states / (np.abs(states).max(axis=0) + 1e-300)
-    values, branch = points[parameter].to_numpy(), np.full(len(points), -1)
-    open_paths: list[list[int]] = []
-    for _, step in points.groupby("step"):
-        rows = step.index.to_numpy()
-        expected = np.empty((len(open_paths), len(keys)))
-        for i, path in enumerate(open_paths):
-            before, last = path[-min(2, len(path))], path[-1]
-            slope = (states[last] - states[before]) / (values[last] - values[before] or 1)
-            expected[i] = states[last] + slope * (values[rows[0]] - values[last])
-        distances = np.abs(expected[:, None] - states[rows]).max(axis=2)
-        continued = []
-        for i, j in zip(*scipy.optimize.linear_sum_assignment(distances), strict=True):
+def _branches(points: pd.DataFrame, keys: list[str], values: Array) -> Array:
+    """The number of each point's branch: the one that, carried straight on, comes nearest to it."""
+    sizes = points[keys]
+    states = (sizes / sizes.abs().max()).fillna(0).to_numpy()  # as shares of the diagram
+    slopes = np.zeros_like(states)
+    branch = np.arange(len(points))  # until it is joined, each point begins a branch
+    rows_at = points.groupby("step").indices
+    for step, next_step in pairwise(rows_at):
+        ends = sorted(rows_at[step], key=branch.item)  # so that ties go to the older branch
+        rows = rows_at[next_step]
+        spacing = values[next_step] - values[step]
+        expected = states[ends] + slopes[ends] * spacing
+        distances = abs(expected[:, None] - states[rows]).max(axis=2)
+        for i, j in np.transpose(scipy.optimize.linear_sum_assignment(distances)):
             if distances[i, j] < LONGEST_LINK:
-                branch[rows[j]] = branch[open_paths[i][0]]
-                continued.append([*open_paths[i], rows[j]])
-        for row in rows[branch[rows] < 0]:
-            branch[row] = branch.max() + 1
-            continued.append([row])
-        open_paths = continued
-    return branch
+                branch[rows[j]] = branch[ends[i]]
+                slopes[rows[j]] = (states[rows[j]] - states[ends[i]]) / spacing
+    return pd.factorize(branch)[0]  # numbered 0, 1, 2 and so on
 
 
-def _changes(points: pd.DataFrame, columns: list[str], steps: int) -> pd.DataFrame:
-    found, near_a_change = [], set()
-    decided = points[points["stable"].notna()]
-    for _, branch in decided.groupby("branch"):
-        for i in np.flatnonzero(np.diff(branch["stable"].to_numpy(bool))):
+def _changes(points: pd.DataFrame, columns: list[str], last_step: int) -> pd.DataFrame:
+    """The `columns` at each change of stability and at each fold."""
+    found = []
+    branches = points.dropna(subset="stable").groupby("branch")
+    # Where a branch changes stability, others may end on it, as in a pitchfork. That is no fold.
+    no_fold: list[int] = []
+
+    for _, branch in branches:
+        for i in np.flatnonzero(np.diff(branch["stable"])):
             pair = branch.iloc[i : i + 2]
-            # Where the growth of a small push, taken as a straight line, passes through 0.
-            weights = pair["growth"].abs().to_numpy()[::-1]
-            place = np.average(pair[columns].to_numpy(float), axis=0, weights=weights)
-            found.append([*place, "stability"])
-            near_a_change |= set(range(pair["step"].iloc[0], pair["step"].iloc[1] + 1))
-    branches = decided.groupby("branch")
-    for ends, edge, inwards in ((branches.head(1), 0, 1), (branches.tail(1), steps - 1, -1)):
-        for step, tips in ends[~ends["step"].isin([edge, *near_a_change])].groupby("step"):
-            if len(tips) > 1:
-                behind = points[points["branch"].isin(tips["branch"])]
-                behind = behind[behind["step"] == step + inwards]
+            # Where the growth rate of a perturbation, taken as a straight line, passes through 0.
+            weights = abs(pair["growth"])[::-1]
+            found.append([*np.average(pair[columns], axis=0, weights=weights), "stability"])
+            before, after = pair["step"]
+            no_fold += range(before, after + 1)
+
+    # A fold is where two branches begin together, or end together, inside the diagram.
+    for ends, edge, inwards in [(branches.head(1), 0, 1), (branches.tail(1), last_step, -1)]:
+        for step, tips in ends.groupby("step"):
+            if len(tips) > 1 and step != edge and step not in no_fold:
+                same_branches = points["branch"].isin(tips["branch"])
+                behind = points[same_branches & (points["step"] == step + inwards)]
                 found.append([*_fold(tips[columns], behind[columns]), "fold"])
-    changes = pd.DataFrame(found, columns=[*columns, "change"]).sort_values(columns[0])
-    return changes.reset_index(drop=True)
+
+    changes = pd.DataFrame(found, columns=[*columns, "change"])
+    return changes.sort_values(columns[0], ignore_index=True)
 
 
 def _fold(tips: pd.DataFrame, behind: pd.DataFrame) -> pd.Series:
@@ -117,8 +139,10 @@ def _fold(tips: pd.DataFrame, behind: pd.DataFrame) -> pd.Series:
 
     Near a fold they form a parabola, so the square of the gap between them falls in a line.
     """
-    last, before = tips.mean(), behind.mean()
-    gap, wider = tips.var().sum(), behind.var().sum()
-    if len(behind) != len(tips) or not wider > gap:
-        return last
-    return last + (last - before) * min(1, gap / (wider - gap))
+    middle = tips.mean()
+    squared_gap = tips.var().sum()
+    narrowing = behind.var().sum() - squared_gap
+    if len(behind) == len(tips) and narrowing > 0:
+        steps_ahead = min(1, squared_gap / narrowing)
+        return middle + steps_ahead * (middle - behind.mean())
+    return middle

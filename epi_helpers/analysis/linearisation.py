@@ -1,116 +1,127 @@
-"""How the flows of the infected depend on the infected, as matrices."""
+"""The matrices F and V as numbers: how the flows of the infected depend on the infected.
 
-from collections.abc import Callable, Mapping
-from typing import Any
+Each flow has a slope for each infected compartment. The slopes of the new infections add up to
+F, and those of all other flows to -V. For R0 the slopes are derivatives where nobody is infected.
+For the effective reproduction number they are rates for each infected person.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
+from ..aliases import Array
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
-from ..model.expression import NUMPY, Expr, evaluate, name, rewrite
+from ..model.expression import ZERO, Expr, name, rewrite
 from ..model.thresholds import with_ramps
-from .structure import Structure
-from .vector_field import NUDGE
+from .structure import structure_of
+from .vector_field import COMPLEX_STEP, NamedValues, VectorField, without_numpy_warnings
+
+#: A true derivative is the same with this step as with COMPLEX_STEP, of which it is the root.
+COARSE_STEP = 1e-50
+#: The limits of the ratio of the two results: above the first, as for sqrt(I), the derivative is
+#: infinite, and below the second, as for I^1.5, it is 0. Both are judgements.
+INFINITE_RATIO = 1.001
+VANISHING_RATIO = 0.5
+#: A smaller derivative is only a trace of the step that measured it. A judgement.
+LEAST_SLOPE = 1e-30
+#: A rate jumps if it changes by more than rounding error: this much, and this share of itself.
+ABSOLUTE_JUMP = 1e-12
+RELATIVE_JUMP = 1e-9
+#: A rate is not divided among fewer infected than this, as it is then near underflow.
+FEWEST_INFECTED = 1e-200
 
 
-class Linearisation:
-    """At `cases` states at once. A row or column is one infected compartment in one patch."""
+@without_numpy_warnings
+def linearise(
+    model: Declaration,
+    values: NamedValues,
+    cases: int,
+    slopes_of: Callable[[VectorField, Flow], Array],
+) -> tuple[Array, Array]:
+    """F and V for each case. A row or column is one infected compartment in one patch.
 
-    def __init__(
-        self, model: Declaration, structure: Structure, values: Mapping[str, Any], cases: int
-    ) -> None:
-        self.model, self.structure, self.values = model, structure, dict(values)
-        self.infected = structure.infected
-        self.shape = (cases, max(1, len(model.patches)))
-        self.size = len(self.infected) * self.shape[1]
-        self.nobody = self.values | dict.fromkeys(self.infected, 0.0)
+    `slopes_of` is `slopes_at_zero` or `slopes_per_person`. For one flow, it gives an array shaped
+    (cases, patches, columns).
+    """
+    structure = structure_of(model)
+    infected = structure.infected
+    field = VectorField(model, values, infected, cases)
+    shape = (cases, field.patches, field.size)
 
-    def _at(self, expr: Expr, values: Mapping[str, Any]) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(evaluate(expr, values), self.shape)
+    def net_gains(flows: list[Flow]) -> Array:
+        gains: dict[str | None, Array] = defaultdict(lambda: np.zeros(shape))
+        for flow in flows:
+            if flow.source in infected or flow.target in infected:
+                slopes = slopes_of(field, flow)
+                gains[flow.target] += slopes
+                gains[flow.source] -= slopes
+        return np.hstack([gains[key] for key in infected])
 
-    def slopes(self, expr: Expr, values: Mapping[str, Any], nudge: float = NUDGE) -> np.ndarray:
-        """Shaped (cases, patches, columns). All columns are nudged at once, along a new axis."""
-        nudges = nudge * 1j * np.eye(self.size).reshape(self.size, len(self.infected), 1, -1)
-        nudged = {key: values[key] + nudges[:, i] for i, key in enumerate(self.infected)}
-        with np.errstate(all="ignore"):
-            found = np.imag(evaluate(expr, {**values, **nudged}, NUMPY)) / nudge
-        return np.moveaxis(np.broadcast_to(found, (self.size, *self.shape)), 0, -1)
+    # A bare minus sign would turn each 0 of V into -0.
+    return net_gains(structure.infections), 0.0 - net_gains(structure.others)
 
-    def _matrices(self, slopes_of: Callable[[Flow], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """F and V."""
-        found = np.zeros((2, self.shape[0], len(self.infected), self.shape[1], self.size))
-        for matrix, flows in zip(
-            found, (self.structure.infections, self.structure.others), strict=True
-        ):
-            for flow in flows:
-                if flow.source in self.infected or flow.target in self.infected:
-                    slopes = slopes_of(flow)
-                    for end, sign in ((flow.target, 1), (flow.source, -1)):
-                        if end in self.infected:
-                            matrix[:, self.infected.index(end)] += sign * slopes
-        new, moves = found.reshape(2, -1, self.size, self.size)
-        return new, 0.0 - moves
 
-    def tangents(self) -> tuple[np.ndarray, np.ndarray]:
-        """F and V where nobody is infected."""
+def slopes_at_zero(field: VectorField, flow: Flow) -> Array:
+    """The derivatives of a flow's rate where nobody is infected. Raises if it has none."""
+    nobody = np.zeros(field.size)
+    slopes = field.jacobian(nobody, flow.rate)
 
-        def slopes_of(flow: Flow) -> np.ndarray:
-            slopes, coarser = (self.slopes(flow.rate, self.nobody, n) for n in (NUDGE, NUDGE**0.5))
-            few = self._at(flow.rate, self.values | dict.fromkeys(self.infected, NUDGE))
-            jump = np.abs(few - self._at(flow.rate, self.nobody)) > 1e-12 + 1e-9 * np.abs(few)
-            if jump.any() or (np.abs(slopes) > 1.001 * np.abs(coarser) + 1e-30).any():
+    # A strong outflow that comes late makes the infected oscillate, whatever R0 is.
+    if flow.source in field.keys:
+        for delay in field.model.delays:
+            late = slopes - field.jacobian(nobody, _without(flow.rate, delay))
+            lag = field(nobody, delay.args[1])
+            if (late.sum(axis=2) * lag >= 1).any():
                 raise ModelError(
-                    f"R0 is undefined: the flow {flow.source or ''} -> {flow.target or ''} does "
-                    "not shrink in step with the infected, so it has no slope where nobody is."
+                    f"The delayed outflow from {flow.source} is so strong that {flow.source} "
+                    "swings below 0, so R0 would be no threshold. See check()."
                 )
-            return np.where(np.abs(slopes) < 0.5 * np.abs(coarser), 0.0, slopes)  # as for I^2
 
-        self._refuse_overshoot()
-        return self._matrices(slopes_of)
-
-    def _refuse_overshoot(self) -> None:
-        """A strong outflow that comes late makes the infected swing, whatever R0 is."""
-        for flow in self.structure.others:
-            for delay in self.model.delays if flow.source in self.infected else ():
-                held = _without(flow.rate, delay)
-                late = self.slopes(flow.rate, self.nobody) - self.slopes(held, self.nobody)
-                if (late.sum(axis=2) * self._at(delay.args[1], self.values) >= 1).any():
-                    raise ModelError(
-                        f"The delayed outflow from {flow.source} is so strong that {flow.source} "
-                        "swings below 0, so R0 would be no threshold. See check()."
-                    )
-
-    def per_person(self) -> tuple[np.ndarray, np.ndarray]:
-        """F and V such that (F - V) x is the present rate of change, however the flows bend."""
-        sizes = np.concatenate([self._at(name(key), self.values) for key in self.infected], axis=1)
-
-        def hold_divisor(node: Expr) -> Expr:
-            """So that beta * S * I / N gives beta * S / N, even if N counts the infected."""
-            if node.op != "/":
-                return node
-            divisor = Expr("number", value=self._at(node.args[1], self.values))
-            return node._replace(args=(node.args[0], divisor))
-
-        def slopes_of(flow: Flow) -> np.ndarray:
-            rate = rewrite(flow.rate, hold_divisor)
-            sliding = rewrite(with_ramps(self.model, flow.rate), hold_divisor)
-            actual = self._at(sliding, self.values) - self._at(rate, self.nobody)
-            result = self.slopes(rate, self.nobody)
-            options = [self.slopes(rate, self.values), result]  # the last that can serve is taken
-            if flow.source in self.infected:
-                options.append(self.slopes(name(flow.source), self.values))
-            for shares in options:
-                with np.errstate(all="ignore"):
-                    scale = (actual / (shares * sizes[:, None]).sum(axis=2))[..., None]
-                    usable = (
-                        np.isfinite(scale) & (np.abs(sizes).sum(axis=1) > 1e-200)[:, None, None]
-                    )
-                    result = np.where(usable, shares * scale, result)
-            return result
-
-        return self._matrices(slopes_of)
+    with_a_few = field(nobody + COMPLEX_STEP, flow.rate)
+    change = abs(with_a_few - field(nobody, flow.rate))
+    jumps = change > ABSOLUTE_JUMP + RELATIVE_JUMP * abs(with_a_few)
+    coarse = abs(field.jacobian(nobody, flow.rate, step=COARSE_STEP))
+    infinite = abs(slopes) > INFINITE_RATIO * coarse + LEAST_SLOPE
+    if jumps.any() or infinite.any():
+        raise ModelError(
+            f"R0 is undefined: the flow {flow.label} does not shrink in step with the infected, "
+            "so it has no slope where nobody is."
+        )
+    return np.where(abs(slopes) < VANISHING_RATIO * coarse, 0.0, slopes)
 
 
 def _without(expr: Expr, part: Expr) -> Expr:
-    return rewrite(expr, lambda node: Expr("number", value=0.0) if node == part else node)
+    return rewrite(expr, lambda node: ZERO if node == part else node)
+
+
+def slopes_per_person(field: VectorField, flow: Flow) -> Array:
+    """Slopes that, times the infected, give the flow's present rate, even if it is not linear.
+
+    The rate is shared out among the infected in proportion to some weights: for an outflow, all
+    to its source; or else by the derivatives where nobody is infected; or else by those at present.
+    """
+    x = field.point()
+    nobody = np.zeros(field.size)
+
+    def hold_divisor(node: Expr) -> Expr:
+        """So that beta * S * I / N gives beta * S / N, even if N counts the infected."""
+        if node.op != "/":
+            return node
+        above, below = node.args
+        return Expr("/", (above, Expr("number", value=field(x, below))))
+
+    rate = rewrite(flow.rate, hold_divisor)
+    ramped_rate = rewrite(with_ramps(field.model, flow.rate), hold_divisor)
+    due_to_infected = field(x, ramped_rate) - field(nobody, rate)
+
+    slopes = field.jacobian(nobody, rate)
+    choices = [field.jacobian(x, rate), slopes]  # the last that can serve is taken
+    if flow.source in field.keys:
+        choices.append(field.jacobian(x, name(flow.source)))
+    anyone_infected = abs(x).sum(axis=1)[:, None, None] > FEWEST_INFECTED
+    for weights in choices:
+        scale = due_to_infected[..., None] / (weights @ x[..., None])
+        slopes = np.where(anyone_infected & np.isfinite(scale), weights * scale, slopes)
+    return slopes

@@ -1,348 +1,281 @@
 """Equilibria and their stability as numbers, for any autonomous system.
 
-Newton's method solves f(x) = 0 from many initial guesses, keeping each conserved total. Every
-state is checked against the equations. Only then is it called disease-free or endemic.
+`multistart` finds the states at rest, knowing nothing of epidemics. This module chooses the
+conserved totals that it must keep, and then describes each state: disease-free or endemic, and
+stable or not by the eigenvalues of the Jacobian, with the totals held.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.linalg import null_space
 
+from ..aliases import Array
 from ..errors import ModelError
 from ..model.declaration import Declaration
-from ..model.expression import evaluate, names, walk
+from ..model.expression import names
 from ..model.thresholds import thresholds_of
 from ..translation import for_later, tr
-from .disease_free import active_compartments, settled, starting_values
+from .disease_free import settled, starting_values
+from .disease_free_formula import active_compartments, equations_of
 from .equilibria import DISEASE_FREE, ENDEMIC, Equilibria, Equilibrium
 from .equilibrium_formulas import BURNS_OUT, NEVER_FREE, burns_out
+from .multistart import find_roots
+from .newton import RESIDUAL, Newton, conserved_totals
 from .next_generation import ask_for_sizes, at_disease_free
-from .stability import UNDECIDED, ZERO_SHARE, classify, without_rounding
+from .stability import ZERO_SHARE, classify
 from .structure import has_infection, structure_of
-from .vector_field import VectorField, size_of_terms
+from .vector_field import (
+    COMPLEX_STEP,
+    NamedValues,
+    VectorField,
+    by_patch,
+    size_of_terms,
+    without_numpy_warnings,
+)
 
-#: Initial guesses for one set of parameters, and for each of many, which also lend theirs.
-GUESSES, GUESSES_IN_A_SWEEP = 300, 40
-ITERATIONS = 100
-#: A state is at rest if each rate is below this share of the terms that make it up.
-RESIDUAL = 1e-9
-#: Entries below this share of the system's size are 0; states this near are the same.
-NEGLIGIBLE, SAME = 1e-11, 1e-4
-#: Terms below this have lost their digits.
-UNDERFLOW = 1e-150
-#: Newton's method stops at a relative step below the first, or at a state beyond the second.
-CONVERGED, DIVERGED = 1e-13, 1e30
-#: Where states cannot be negative, one step leaves at least a tenth of each.
-MOST_SHRINKAGE = 10
-#: A sum is conserved if its rate is below this share of the others: a little above rounding.
-CONSERVED = 1e-13
-#: In half of the guesses, each compartment is empty with this chance.
-CHANCE_OF_EMPTY = 0.4
-#: In a sweep, this many times, each value tries the solutions of this many on either side.
-EXCHANGES, NEIGHBOURS = 3, 2
-#: More than this many states with a zero eigenvalue are taken to be a curve of them.
+UNDECIDED = for_later("undecided")
+#: The most unknowns, which keeps the search quick, and the most states listed. Both are judgements.
+MOST_UNKNOWNS = 60
+MOST_LISTED = 12
+#: More than this many states with a zero eigenvalue are taken to be a curve of them. A judgement.
 MOST_ISOLATED = 3
-MOST_LISTED, MOST_UNKNOWNS = 12, 60
-
-NOTES = {
-    "none": for_later(
-        "No equilibrium was found. If the population grows or shrinks for ever, only its shares "
-        "can settle: write the model in those."
-    ),
-    "curve": for_later("Whole curves of states are at rest. One state is shown for them all."),
-    "more": for_later("There are more. Those nearest to 0 are shown."),
-    "open": for_later(
-        "Where no push grows but one neither grows nor fades, linearising cannot decide stability."
-    ),
-    "totals": for_later(
-        "A conserved total, or a compartment that only collects people, adds an eigenvalue that "
-        "does not count for stability."
-    ),
-    "collecting": for_later("Compartments that go on collecting people are left out."),
-    "shares": for_later("Sizes are shares of the population. For people, give `initial`."),
-    "delay": for_later("With a delay, only instability is shown; a dash means not known."),
-    "threshold": for_later(
-        "A rate jumps at a threshold. The solution may also come to rest on it, and such states "
-        "are not listed."
-    ),
-    "time": for_later("The rates change with time. They are held as they are on one day."),
-    "search": for_later("These come from a numerical search, which can miss some."),
-}
+#: A state near an equilibrium is this multiple of it. Any factor a little above 1 would do.
+NEARBY = 1.1
+#: In discrete time, the decimals kept of |eigenvalue| - 1. The rest is rounding error.
+GROWTH_DECIMALS = 9
 
 
 class EquilibriumSearch:
-    """For `cases` sets of parameters at once. `initial` gives the conserved totals."""
+    """The equilibria of `cases` sets of parameters at once. `initial` gives the conserved totals.
+
+    Attributes
+    ----------
+    infected : list of str
+        The compartments that carry the infection. Empty if the model is no epidemic.
+    r0 : array
+        R0 in each case, or NaN if there is none.
+    field : VectorField
+        The equations to solve. They leave out the compartments that only collect people.
+    first_guess : dict
+        The state to try first: in an epidemic, the disease-free state.
+    newton : Newton
+        The solver, which holds the conserved totals.
+    """
+
+    # What the search has met, for the notes of `listed`.
+    in_shares = False
+    found_curve = False
+    found_more = False
+    found_collectors = False
 
     def __init__(
-        self, model: Declaration, values: Mapping[str, Any], initial: Mapping[str, Any], cases: int
+        self, model: Declaration, values: NamedValues, initial: NamedValues, cases: int
     ) -> None:
-        self.model, self.cases = model, cases
-        self.infected = structure_of(model, False).infected if has_infection(model) else []
-        self.field = VectorField(model, values, active_compartments(model) or model.compartments)
+        self.model = model
+        self.infected = []
+        if has_infection(model):
+            self.infected = structure_of(model, contagious=False).infected
+        self.r0 = np.full(cases, np.nan)
+
+        unknowns = active_compartments(model) or model.compartments
+        self.field = VectorField(model, values, unknowns, cases)
         if self.field.size > MOST_UNKNOWNS:
             raise ModelError(f"Equilibria are sought for {MOST_UNKNOWNS} unknowns at most. Use r0.")
-        #: The keys of the NOTES that apply.
-        self.noted: set[str] = set()
-        self.r0 = np.full(cases, np.nan)
         self.rng = np.random.default_rng(1)
+        conserved = conserved_totals(self.field, self.rng)
 
-        #: Rows of weights, one for each total; and as columns, the directions that keep them all.
-        self.conserved = self._conserved_totals()
-        self.tangent = np.eye(self.field.size)
-        if len(self.conserved):
-            self.tangent = null_space(self.conserved)
+        if self.infected and structure_of(model, contagious=False).infections:
+            start, self.first_guess = self._start_of_epidemic(values, initial, conserved)
+        else:
+            start = dict(initial)
+            if len(conserved) and not any(map(np.any, initial.values())):
+                # A total is needed and none is given: take N if there is one, and otherwise 1.
+                self.in_shares = "N" not in model.parameters
+                start[model.compartments[0]] = 1.0 if self.in_shares else values["N"]
+            self.first_guess = start
+        self.newton = Newton(self.field, conserved, self.field.point(start))
 
-        start, self.first_guess = self._starting_states(initial)
-        self.reference = self.field.point(start, cases)
-        self.size = float(np.abs(self.reference).sum(axis=1).max()) or 1.0
-
-    def _conserved_totals(self) -> np.ndarray:
-        """A total never changes if its weights are at right angles to the rates, in any state."""
-        count = 4 * self.field.size + self.cases
-        shape = (count, self.field.size)
-        field = self.field.of_cases(np.arange(count) % self.cases)
-        samples = [self.rng.uniform(0.01, 1, shape)]
-        if thresholds_of(self.model):  # a rate may be off in small states, and on in large
-            samples.append(10 ** self.rng.uniform(0, 9, shape))
-        rates = np.nan_to_num(np.vstack([field(states) for states in samples]))
-        lengths = np.linalg.norm(rates, axis=1, keepdims=True)
-        directions = rates / np.where(lengths > 0, lengths, 1)
-        # The R of a QR decomposition has the same null space, and is small however many the cases.
-        return null_space(np.linalg.qr(directions, "r"), rcond=CONSERVED).T
-
-    def _starting_states(self, initial: Mapping[str, Any]) -> tuple[dict, dict]:
-        """The state that has the conserved totals, and the one to try first as an equilibrium."""
-        model, values, start = self.model, self.field.values, dict(initial)
-        structure = structure_of(model, False) if self.infected else None
-        if not (structure and structure.infections):
-            if len(self.conserved) and not any(np.any(size) for size in start.values()):
-                start[model.compartments[0]] = values["N"] if "N" in model.parameters else 1.0
-                if "N" not in model.parameters:
-                    self.noted.add("shares")
-            return start, start
-        params = {key: value for key, value in values.items() if key not in model.states}
-        healthy, guessed = starting_values(model, structure, params, initial, 1.0)
-        missing = [key for key in structure.susceptible if not np.any(start[key])]
-        if missing and not np.allclose(sum(healthy.values()), sum(start.values())):
-            start = healthy  # a size was filled in
+    def _start_of_epidemic(
+        self, values: NamedValues, initial: NamedValues, conserved: Array
+    ) -> tuple[NamedValues, NamedValues]:
+        """The state that has the conserved totals, and the disease-free state."""
+        model = self.model
+        uninfected, guessed = starting_values(model, values, initial, guess=1.0)
         try:
-            work = at_disease_free(model, params, initial, self.cases)
-            self.r0, guessed = work.r0, work.guessed
+            work = at_disease_free(model, values, initial, self.field.cases)
+            self.r0 = work.r0
+            self.in_shares = bool(work.guessed)
+            # One unknown size only sets the unit. With more, their ratios would be made up.
+            needed = work.guessed if len(work.guessed) > 1 else []
         except ModelError:  # there is no R0, but there may be equilibria
-            rests_at_any_size = not self.field(self.field.point(healthy, self.cases)).any()
-            if guessed and (len(self.conserved) or rests_at_any_size):
-                raise ask_for_sizes(guessed) from None
-            guessed = []
-        if len(guessed) > 1:
-            raise ask_for_sizes(guessed)
-        if guessed:
-            self.noted.add("shares")
-        with suppress(ModelError):
-            healthy = settled(model, structure, params, healthy)
-        return healthy if model.disease_free else start, healthy
+            rests_at_any_size = not self.field(self.field.point(uninfected)).any()
+            needed = guessed if len(conserved) or rests_at_any_size else []
+        if needed:
+            raise ask_for_sizes(needed)
 
-    def _guesses(self, count: int) -> np.ndarray:
-        """Over all the sizes that the model's numbers suggest."""
-        values = [self.field.values[key] for key in self.model.parameters]
-        nodes = [node for rate in self.model.rates.values() for node in walk(rate)]
-        values += [node.value for node in nodes if node.op == "number"]
-        given = np.abs(np.concatenate([np.ravel(value) for value in [1.0, self.size, *values]]))
-        given = np.log10(given[given > 0])
-        # An equilibrium is often a parameter, or the ratio of two.
-        exponents = self.rng.choice(given, (count, 1)) - self.rng.choice(given, (count, 1))
-        exponents[::3] = self.rng.choice(given, (count, 1))[::3]
-        exponents[1::3] = np.log10(self.size)
-        spread = self.rng.choice([1, 2, 5], (count, 1))
-        # Each guess starts a little or well above that, and spreads down over some powers of ten.
-        exponents += self.rng.choice([0.7, 0.7, 2], (count, 1))
-        x = 10 ** (exponents - spread * self.rng.random((count, self.field.size)))
-        return self._varied(x)
-
-    def _guesses_near(self, found: np.ndarray, count: int) -> np.ndarray:
-        """The states `found`, and guesses of their size: one equilibrium hints at the others."""
-        sizes = np.abs(found[:MOST_LISTED]).max(axis=0, initial=0)
-        sizes[sizes == 0] = sizes.max()
-        factors = 10 ** self.rng.uniform(-0.5, 1.5, (count, 1))
-        guesses = factors * sizes * self.rng.random((count, len(sizes)))
-        return np.vstack([found, self._varied(guesses)])
-
-    def _varied(self, x: np.ndarray) -> np.ndarray:
-        """With some entries 0, and some negative if the model allows that."""
-        lots = self.rng.random(x.shape)
-        chance_of_empty = self.rng.choice([0, CHANCE_OF_EMPTY], (len(x), 1))
-        x = x * (lots > chance_of_empty)
-        return x * self.rng.choice([1, 1, -1], x.shape) if self.model.signed else x
-
-    def _newton(self, x: np.ndarray, case: np.ndarray) -> np.ndarray:
-        """Where each guess ends. Row i is for the parameters `case[i]`."""
-        x, going = x.copy(), np.arange(len(x))
-        for _ in range(ITERATIONS):
-            field, now = self.field.of_cases(case[going]), x[going]
-            rates, jacobian = field(now), field.jacobian(now)
-            # Every other guess solves f(x) / x = 0, the per-capita rates. States with an empty
-            # compartment, which draw in most guesses, are no solutions of that.
-            odd_guess = going[:, None] % 2 == 1
-            per_capita = np.where(odd_guess & (now != 0), rates / now, 0)
-            jacobian = jacobian - per_capita[..., None] * np.eye(field.size)
-            # The rates along a conserved total are 0 anyway, so the total takes their place.
-            gap = (now - self.reference[case[going]]) @ self.conserved.T
-            misfit = np.hstack([rates @ self.tangent, gap])
-            totals = np.broadcast_to(self.conserved, (len(now), *self.conserved.shape))
-            slopes = np.concatenate([self.tangent.T @ jacobian, totals], axis=1)
-            slopes, misfit = np.nan_to_num(slopes), np.nan_to_num(misfit)[..., None]
-            regular = np.abs(np.linalg.det(slopes)) > 0
-            step = np.empty_like(misfit)
-            step[regular] = np.linalg.solve(slopes[regular], misfit[regular])
-            step[~regular] = np.linalg.pinv(slopes[~regular]) @ misfit[~regular]
-            ahead = now - step[..., 0]
-            x[going] = ahead if self.model.signed else np.maximum(ahead, now / MOST_SHRINKAGE)
-            well_below_negligible = 1e-3 * NEGLIGIBLE * self.size
-            moved = np.abs(x[going] - now) > CONVERGED * np.abs(now) + well_below_negligible
-            going = going[moved.any(axis=1) & (np.abs(ahead) < DIVERGED).all(axis=1)]
-            if not len(going):
-                break
-        return np.where(np.abs(x) < NEGLIGIBLE * self.size, 0.0, x)
-
-    def _at_rest(self, x: np.ndarray, case: np.ndarray) -> np.ndarray:
-        """Whether each state satisfies the equations, and has the right totals."""
-        field = self.field.of_cases(case)
-        terms = field(x, measure=size_of_terms)
-        terms = terms + (np.abs(field.jacobian(x)) @ np.abs(x)[..., None])[..., 0]
-        balanced = np.isfinite(terms) & (np.abs(field(x)) <= RESIDUAL * terms)
-        # Far out, exp(-x) is 0 to a computer. A rate without any terms needs an empty compartment.
-        has_terms = (terms > UNDERFLOW).any(axis=1)
-        nothing_can_move = self.tangent.shape[1] == 0
-        genuine = has_terms | (x == 0).any(axis=1) | nothing_can_move
-        gap = np.abs((x - self.reference[case]) @ self.conserved.T)
-        return balanced.all(axis=1) & genuine & (gap <= SAME**2 * self.size).all(axis=1)
-
-    def _solutions(self, guesses: list[np.ndarray]) -> list[np.ndarray]:
-        """For each case, the different states at rest that its guesses lead to, in their order."""
-        case = np.repeat(np.arange(self.cases), [len(own) for own in guesses])
-        with np.errstate(all="ignore"):
-            x = np.vstack(guesses)
-            moving = ~self._at_rest(x, case)
-            x[moving] = self._newton(x[moving], case[moving])
-            good = self._at_rest(x, case)
-        found = []
-        for i in range(self.cases):
-            left = x[good & (case == i)]
-            kept: list[np.ndarray] = []
-            while len(left) and len(kept) < GUESSES:
-                kept.append(left[0])
-                left = left[~np.isclose(left, left[0], rtol=SAME, atol=0).all(axis=1)]
-            found.append(np.reshape(kept, (-1, self.field.size)))
-        return found
+        disease_free = uninfected
+        with suppress(ModelError):  # as a first guess, a state that never settles will do
+            disease_free = settled(model, values | uninfected)
+        if model.disease_free:
+            return disease_free, disease_free
+        # `initial` has the totals, unless a size that it lacks had to be filled in.
+        all_given = all(np.any(initial[key]) for key in structure_of(model).susceptible)
+        same_total = np.allclose(sum(uninfected.values()), sum(initial.values()))
+        start = initial if all_given or same_total else uninfected
+        return start, disease_free
 
     def equilibria(self) -> list[list[Equilibrium]]:
-        """For each set of parameters: by the number infected, or else by their coordinates."""
-        count = GUESSES if self.cases == 1 else GUESSES_IN_A_SWEEP
-        guesses = self._guesses(count)
-        firsts = self.field.point(self.first_guess, self.cases)
-        found = self._solutions([np.vstack([first, 0 * first, guesses]) for first in firsts])
-        found = self._solutions([self._guesses_near(own, count) for own in found])
-        for _ in range(EXCHANGES if self.cases > 1 else 0):
-            found = self._solutions([_with_neighbours(found, i) for i in range(self.cases)])
+        """For each set of parameters: in order of prevalence, or else of their coordinates."""
+        found = find_roots(self.newton, self.field.point(self.first_guess), self.rng)
         return [self._described(case, states) for case, states in enumerate(found)]
 
-    def _described(self, case: int, states: np.ndarray) -> list[Equilibrium]:
+    @without_numpy_warnings
+    def _described(self, case: int, states: Array) -> list[Equilibrium]:
+        """The equilibria to list for one case, from its states at rest."""
         field = self.field.of_cases([case])
-        with np.errstate(all="ignore"):
-            reduced = np.nan_to_num(self.tangent.T @ field.jacobian(states) @ self.tangent)
-        sizes = np.abs(np.linalg.eigvals(reduced))
+        tangent = self.newton.tangent
+        with_totals_held = tangent.T @ field.jacobian(states) @ tangent
+        eigenvalues = np.linalg.eigvals(np.nan_to_num(with_totals_held))
+        sizes = abs(eigenvalues)
         singular = sizes.min(axis=1, initial=np.inf) <= ZERO_SHARE * sizes.max(axis=1, initial=0)
-        if singular.sum() > MOST_ISOLATED:
-            self.noted.add("curve")
-            states = np.delete(states, np.flatnonzero(singular)[1:], axis=0)
-        if len(states) > MOST_LISTED:
-            self.noted.add("more")
-            states = states[np.argsort(np.linalg.norm(states, axis=1))[:MOST_LISTED]]
-        points = [point for x in states if (point := self._point(field, case, x))]
-        if self.infected:
-            return sorted(
-                points, key=lambda p: sum(np.sum(p.state.get(k, 0)) for k in self.infected)
-            )
-        return sorted(points, key=lambda p: [float(f"{np.sum(v):.8g}") for v in p.state.values()])
 
-    def _point(self, field: VectorField, case: int, x: np.ndarray) -> Equilibrium | None:
-        model, x = self.model, x[None]
-        state = {key: field.named(x)[key][0] for key in field.keys}
+        rows = np.arange(len(states))
+        if singular.sum() > MOST_ISOLATED:
+            self.found_curve = True
+            rows = np.delete(rows, rows[singular][1:])  # one stands for them all
+        if len(rows) > MOST_LISTED:
+            self.found_more = True
+            nearest_first = np.argsort(np.linalg.norm(states[rows], axis=1))
+            rows = rows[nearest_first[:MOST_LISTED]]
+
+        points = []
+        for row in rows:
+            x = states[[row]]
+            infection, state = self._named_state(field, case, x)
+            if state:
+                points.append(_with_stability(field, x, eigenvalues[row], infection, state))
+        return sorted(points, key=self._order)
+
+    def _order(self, point: Equilibrium) -> list[float]:
+        """The prevalence, or else the coordinates to 8 digits, as the rest is rounding error."""
+        if self.infected:
+            return [sum(np.sum(point.state.get(key, 0)) for key in self.infected)]
+        return [float(f"{np.sum(size):.8g}") for size in point.state.values()]
+
+    def _named_state(
+        self, field: VectorField, case: int, x: Array
+    ) -> tuple[str | None, NamedValues]:
+        """Whether x is endemic, and each compartment's size. No sizes, if it is no equilibrium.
+
+        A compartment that only collects people was no unknown of the search. If it goes on
+        filling, as the dead of an endemic state do, only an epidemic counts as being at rest.
+        If it does not, it keeps the size that it had at the start, except in an endemic state.
+        """
+        model = self.model
+        values = field.named(x)
         infection = None
         if self.infected:
-            ill = any(state[key].any() for key in self.infected if key in state)
-            infection = ENDEMIC if ill else DISEASE_FREE
-        for key in (key for key in model.compartments if key not in field.keys):
-            terms = field(x, [key], size_of_terms)
-            held = np.broadcast_to(self.first_guess[key], (self.cases, field.patches))[case]
-            if (np.abs(field(x, [key])) > RESIDUAL * terms).any():
-                if not self.infected:
-                    return None
-                self.noted.add("collecting")
-            elif held.any() and infection != ENDEMIC:
-                state[key] = held
+            is_endemic = any(np.any(values[key]) for key in self.infected)
+            infection = ENDEMIC if is_endemic else DISEASE_FREE
 
-        whole = VectorField(model, field.values, model.compartments)
-        at = whole.point(dict.fromkeys(model.compartments, 0.0) | state, 1)
-        with np.errstate(all="ignore"):
-            jacobian = np.nan_to_num(whole.jacobian(at)[0])
-            own = np.linalg.eigvals(
-                np.nan_to_num(self.tangent.T @ field.jacobian(x)[0] @ self.tangent)
-            )
-            # Where every eigenvalue is 0, only the slopes nearby show what is small.
-            nearby = np.abs(np.linalg.eigvals(np.nan_to_num(field.jacobian(1.1 * x)[0])))
-        pace = max(np.abs(own).max(initial=0), nearby.max())
-        own = without_rounding(own, pace)
-        eigenvalues = np.sort_complex(np.pad(own, (0, len(jacobian) - len(own))))[::-1]
-        growth = own.real
-        if model.discrete:  # the equations give the change in a day
-            jacobian, eigenvalues = jacobian + np.eye(len(jacobian)), eigenvalues + 1
-            growth = np.round(np.abs(1 + own) - 1, 9)
-        classification, stable = classify(growth, own.imag != 0)
-        values = field.named(x)
-        sides = [[evaluate(side, values) for side in test.args] for test in thresholds_of(model)]
-        on_threshold = any(np.isclose(left, right, atol=0).any() for left, right in sides)
-        if on_threshold or (model.delays and stable is not False):
-            classification, stable = UNDECIDED, None
-        elif stable is None:
-            self.noted.add("open")
-        if len(own) < len(jacobian):
-            self.noted.add("totals")
-        sizes = {
-            key: pd.Series(state[key], model.patches) if model.patches else float(state[key][0])
-            for key in model.compartments
-            if key in state
-        }
-        fastest = float(growth.max()) if len(growth) else 0.0
-        return Equilibrium(infection, sizes, stable, fastest, classification, jacobian, eigenvalues)
+        state = {}
+        shape = (self.field.cases, field.patches)
+        for key in model.compartments:
+            rate = model.rates[key]
+            at_start = np.broadcast_to(self.first_guess[key], shape)[case]
+            if key in field.keys:
+                state[key] = by_patch(values[key], model.patches)
+            elif np.any(abs(field(x, rate)) > RESIDUAL * size_of_terms(rate, values)):
+                if not self.infected:
+                    return None, {}
+                self.found_collectors = True
+            elif at_start.any() and infection != ENDEMIC:
+                state[key] = by_patch(at_start, model.patches)
+        return infection, state
 
     def listed(self, scheduled: bool) -> Equilibria:
-        """The first case's, with notes. `scheduled` says that a parameter changes with time."""
-        model, (points,) = self.model, self.equilibria()
-        applies = {
-            "none": not points,
-            "delay": model.delays,
-            "threshold": thresholds_of(model),
-            "time": scheduled or "t" in names(*(model.rates[key] for key in model.compartments)),
-            "search": True,
-        }
-        noted = self.noted | {key for key in applies if applies[key]}
-        notes = []
+        """The equilibria of the only case, with notes. `scheduled`: a parameter changes in time."""
+        model = self.model
+        (points,) = self.equilibria()
         kinds = {point.infection for point in points}
-        if kinds == {ENDEMIC}:
-            nobody = self.field.point(self.first_guess | dict.fromkeys(self.infected, 0.0), 1)
-            notes += [NEVER_FREE] if self.field(nobody, self.infected).any() else []
-        elif kinds == {DISEASE_FREE} and burns_out(model, structure_of(model, False)):
-            notes.append(BURNS_OUT)
-            noted -= {"curve", "search"}
-        notes += [note for key, note in NOTES.items() if key in noted]
-        return Equilibria(points, [tr(note) for note in notes])
+        nobody = self.field.point(self.first_guess | dict.fromkeys(self.infected, 0.0))
+        imported = any(self.field(nobody, model.rates[key]).any() for key in self.infected)
+        burnt_out = kinds == {DISEASE_FREE} and burns_out(model)
+        left_open = any(
+            point.stable is None and point.classification != UNDECIDED for point in points
+        )
+        free_directions = self.newton.tangent.shape[1]
+
+        # Each note, and whether it applies.
+        applies = {
+            tr(NEVER_FREE): kinds == {ENDEMIC} and imported,
+            tr(BURNS_OUT): burnt_out,
+            tr(
+                "No equilibrium was found. If the population grows or shrinks for ever, only its "
+                "shares can settle: write the model in those."
+            ): not points,
+            tr("Whole curves of states are at rest. One state is shown for them all."): (
+                self.found_curve and not burnt_out
+            ),
+            tr("There are more. Those nearest to 0 are shown."): self.found_more,
+            tr(
+                "Where no push grows but one neither grows nor fades, linearising cannot decide "
+                "stability."
+            ): left_open,
+            tr(
+                "A conserved total, or a compartment that only collects people, adds an eigenvalue "
+                "that does not count for stability."
+            ): points and len(points[0].eigenvalues) > free_directions,
+            tr("Compartments that go on collecting people are left out."): self.found_collectors,
+            tr("Sizes are shares of the population. For people, give `initial`."): self.in_shares,
+            tr("With a delay, only instability is shown; a dash means not known."): model.delays,
+            tr(
+                "A rate jumps at a threshold. The solution may also come to rest on it, and such "
+                "states are not listed."
+            ): thresholds_of(model),
+            tr("The rates change with time. They are held as they are on one day."): (
+                scheduled or "t" in names(*equations_of(model))
+            ),
+            tr("These come from a numerical search, which can miss some."): not burnt_out,
+        }
+        return Equilibria(points, [note for note in applies if applies[note]])
 
 
-def _with_neighbours(found: list[np.ndarray], case: int) -> np.ndarray:
-    """The solutions of one case of a sweep, then those of the cases beside it."""
-    beside = found[max(0, case - NEIGHBOURS) : case + NEIGHBOURS + 1]
-    return np.vstack([states[:MOST_LISTED] for states in [found[case], *beside]])
+def _with_stability(
+    field: VectorField, x: Array, eigenvalues: Array, infection: str | None, state: NamedValues
+) -> Equilibrium:
+    """The equilibrium at x. Its `eigenvalues` are those of the directions that keep the totals."""
+    model = field.model
+    whole = VectorField(model, field.named(x), model.compartments)
+    jacobian = np.nan_to_num(whole.jacobian(whole.point())[0])
+
+    # Where every eigenvalue is 0, only those nearby show what is small. And where a true
+    # derivative is 0, the step that measures it leaves a trace smaller than itself.
+    nearby = np.linalg.eigvals(np.nan_to_num(field.jacobian(NEARBY * x)))
+    rounding = ZERO_SHARE * abs(np.append(eigenvalues, nearby)).max() + COMPLEX_STEP
+    parts = np.array([eigenvalues.real, eigenvalues.imag])
+    growth, frequency = np.where(abs(parts) <= rounding, 0.0, parts)
+    eigenvalues = growth + 1j * frequency
+
+    # Each conserved total, and each compartment that only collects people, adds a 0.
+    padded = np.pad(eigenvalues, (0, whole.size - len(eigenvalues)))
+    if model.discrete:  # the equations give the change in a day, and not tomorrow's state
+        jacobian += np.eye(whole.size)
+        padded += 1
+        growth = np.round(abs(1 + eigenvalues) - 1, GROWTH_DECIMALS)
+
+    classification, stable = classify(growth, frequency != 0)
+    sides = [test.args for test in thresholds_of(model)]
+    on_threshold = any(np.isclose(field(x, a), field(x, b), atol=0).any() for a, b in sides)
+    if on_threshold or (model.delays and stable is not False):
+        classification = UNDECIDED
+        stable = None
+    return Equilibrium(
+        infection,
+        state,
+        stable,
+        growth=float(max(growth, default=0)),
+        classification=classification,
+        jacobian=jacobian,
+        eigenvalues=np.sort(padded)[::-1],
+    )

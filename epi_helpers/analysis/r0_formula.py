@@ -1,25 +1,26 @@
-"""R0 as a formula: the next-generation matrix in SymPy."""
+"""R0 as a formula: the next-generation matrix in SymPy (van den Driessche and Watmough, 2002).
 
-from typing import Any
+F and V come from symbolic derivatives, and so give a route to R0 that is independent of the
+numerical one. Both V⁻¹ and the eigenvalue are worked out in blocks of compartments that feed one
+another, which keeps the formulas short.
+"""
+
+from itertools import product
 
 import sympy as sp
 
 from ..errors import ModelError
 from ..model.declaration import Declaration, Flow
-from ..model.expression import Expr, total
 from ..translation import for_later
-from .disease_free import NoClosedFormError, disease_free
+from .disease_free_formula import NoClosedFormError, disease_free_formula, net_rate
 from .flows import vanishes
-from .next_generation import NEVER_LEAVE, NextGeneration, refuse_fixed_stays, refuse_seasons
+from .next_generation import NEVER_LEAVE, NextGeneration, refuse_fixed_periods, refuse_seasons
+from .stability import blocks, derivatives
 from .structure import structure_of
-from .symbolic import tidy, to_sympy
+from .symbolic import tidy
 
-
-def _gains(flows: list[Flow], key: str) -> Expr:
-    return total(
-        [flow.rate for flow in flows if flow.target == key],
-        [flow.rate for flow in flows if flow.source == key],
-    )
+#: The most compartments in a block of V that is inverted. A judgement of what can be read.
+LARGEST_BLOCK = 4
 
 
 def r0_formula(model: Declaration) -> NextGeneration:
@@ -29,81 +30,81 @@ def r0_formula(model: Declaration) -> NextGeneration:
             for_later("With patches, R0 has no formula. Give values: r0(params).")
         )
     structure = structure_of(model)
+    infected = structure.infected
     refuse_seasons(model)
-    refuse_fixed_stays(model, structure)
-    infected = [sp.Symbol(key) for key in structure.infected]
-    state = disease_free(model, structure)
-    rest = {sp.Symbol(key): size for key, size in state.items()}
+    refuse_fixed_periods(model)
+    sizes = disease_free_formula(model)
 
-    def linearised(flows: list[Flow]) -> Any:
-        gains = sp.Matrix([to_sympy(_gains(flows, key)) for key in structure.infected])
-        slopes = gains.jacobian(infected).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-        slopes = slopes.subs(rest, simultaneous=True)
-        # From min, max and comparisons. Parameters are positive, which settles most of them.
-        sides = {
-            h: sp.Heaviside(sp.posify(h.args[0])[0], h.args[1]) for h in slopes.atoms(sp.Heaviside)
-        }
-        return slopes.xreplace({h: side for h, side in sides.items() if side.is_number}).applyfunc(
-            tidy
-        )
+    def linearised(flows: list[Flow]) -> sp.Matrix:
+        gains = [net_rate(flows, key) for key in infected]
+        slopes = derivatives(gains, infected).subs(sizes, simultaneous=True)
+        return slopes.replace(sp.Heaviside, _decided_step).applyfunc(tidy)
 
-    new, moves = linearised(structure.infections), -linearised(structure.others)
-    if new.has(sp.nan, sp.zoo) or moves.has(sp.nan, sp.zoo):
+    F = linearised(structure.infections)
+    V = -linearised(structure.others)
+    if F.row_join(V).has(sp.nan, sp.zoo):
         raise ModelError("R0 is undefined: a rate has no slope where nobody is infected.")
-    if any(vanishes(moves[i, i]) for i in range(len(infected))):
+    if any(map(vanishes, V.diagonal())):
         raise ModelError(NEVER_LEAVE)
-    state = {key: state[key] for key in model.compartments}
-    return NextGeneration(structure.infected, state, new, moves, _spectral_radius(new, moves))
+    state = {key: sizes[key] for key in model.compartments}
+    return NextGeneration(infected, state, F, V, _spectral_radius(F, V))
 
 
-def _spectral_radius(new: Any, moves: Any) -> Any:
+def _decided_step(argument: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
+    """A step function, from min, max or a comparison: 0 or 1, if positive parameters decide it."""
+    with_positive_symbols, _ = sp.posify(argument)
+    step = sp.Heaviside(with_positive_symbols, at_zero)
+    return step if step.is_number else sp.Heaviside(argument, at_zero)
+
+
+def _spectral_radius(F: sp.Matrix, V: sp.Matrix) -> sp.Expr:
     """The largest eigenvalue of F V⁻¹."""
-    arrivals = [i for i in range(new.rows) if any(new[i, :])]
-    if not arrivals:
+    # Only the compartments that new infections enter add an eigenvalue other than 0.
+    entered = [i for i in range(F.rows) if any(F.row(i))]
+    if not entered:
         return sp.S.Zero
-    days = {j: _days_spent(moves, j) for j in arrivals}
-    generation = sp.Matrix(
-        [
-            [
-                sp.Add(*(tidy(new[i, k] * spent) for k, spent in enumerate(days[j])))
-                for j in arrivals
-            ]
-            for i in arrivals
-        ]
-    )
-    blocks = generation.strongly_connected_components()
-    return sp.Max(*(_largest_eigenvalue(generation[b, b]) for b in blocks), evaluate=False)
+    time_spent = [_time_spent(V, entry) for entry in entered]
+
+    def new_cases(i: int, j: int) -> sp.Expr:
+        """Those of type i from one of type j, with a term for each infectious compartment."""
+        return sum(tidy(F[entered[i], k] * time) for k, time in enumerate(time_spent[j]))
+
+    next_generation = sp.Matrix(len(entered), len(entered), new_cases)
+    return sp.Max(*map(_largest_eigenvalue, blocks(next_generation)), evaluate=False)
 
 
-def _days_spent(moves: Any, entry: int) -> list[Any]:
-    """Column `entry` of V⁻¹: the days spent in each compartment by someone who enters there."""
-    days = sp.zeros(moves.rows, 1)
-    for block in moves.strongly_connected_components():  # upstream compartments come first
-        if len(block) > 4:
+def _time_spent(V: sp.Matrix, entry: int) -> sp.Matrix:
+    """Column `entry` of V⁻¹: the mean time in each compartment of someone who enters there."""
+    times = sp.zeros(V.rows, 1)
+    for rows in V.strongly_connected_components():  # upstream compartments come first
+        if len(rows) > LARGEST_BLOCK:
             raise NoClosedFormError(
                 for_later("The formula for R0 is too long. Give values: r0(params).")
             )
-        arriving = sp.Matrix([int(i == entry) - (moves[i, :] * days)[0] for i in block])
-        square = moves[block, block]
-        if vanishes(determinant := tidy(square.det("berkowitz"))):
+        block = V[rows, rows]
+        determinant = tidy(block.det("berkowitz"))
+        if vanishes(determinant):
             raise ModelError(NEVER_LEAVE)
-        for i, value in zip(block, square.adjugate("berkowitz") * arriving, strict=True):
-            days[i] = value / determinant
-    return list(days)
+        arriving = sp.eye(V.rows)[rows, entry] - V[rows, :] * times
+        for row, time in zip(rows, block.adjugate("berkowitz") * arriving, strict=True):
+            times[row] = time / determinant
+    return times
 
 
-def _largest_eigenvalue(block: Any) -> Any:
+def _largest_eigenvalue(block: sp.Matrix) -> sp.Expr:
+    """Of a block of the next-generation matrix, in the three cases that have a short formula."""
     size = block.rows
-    pairs = [(i, j) for i in range(size) for j in range(size)]
-    if all(vanishes(block[i, j] * block[0, 0] - block[i, 0] * block[0, j]) for i, j in pairs) and (
-        block[0, 0] != 0 or size == 1
-    ):
+    corner = block[0, 0]
+    pairs = product(range(size), repeat=2)
+    minors = (block[i, j] * corner - block[i, 0] * block[0, j] for i, j in pairs)
+    if size == 1 or (corner != 0 and all(map(vanishes, minors))):
         return block.trace()  # rank one: every infection leads to the same mix of cases
-    if size == 2:
-        (a, b), (c, d) = block.tolist()
+    if block.shape == (2, 2):
+        a, b, c, d = block
         return (a + d) / 2 + sp.sqrt((a - d) ** 2 / 4 + b * c)
-    if sum(entry != 0 for entry in block) == size:  # one cycle through several hosts
-        return sp.root(sp.Mul(*(entry for entry in block if entry != 0)), size)
+    nonzero = block.values()
+    if len(nonzero) == size:  # one cycle through several hosts
+        return sp.root(sp.Mul(*nonzero), size)
     raise NoClosedFormError(
         for_later("R0 is a root of a cubic or worse here. Give values: r0(params).")
     )

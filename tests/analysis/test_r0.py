@@ -124,6 +124,12 @@ def test_a_size_that_is_not_certain_stays_a_symbol():
     assert str(epi.Model(flows=SIR | {"S -> I": "b*S*I"}, fractions=True).r0()) == "b/gamma"
 
 
+def test_a_compartment_that_fills_only_from_outside_has_a_formula():
+    flows = {"-> I": "b*I*(1 - I)", "I ->": "g*I*T", "-> T": "a", "T ->": "d*T"}
+    a, b, d, g = sp.symbols("a b d g")
+    assert epi.Model(flows=flows, infected=["I"]).r0() == b / (g * a / d)
+
+
 @pytest.mark.parametrize(
     ("flows", "params", "message"),
     [
