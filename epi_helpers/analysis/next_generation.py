@@ -22,6 +22,7 @@ from ..model.expression import Expr, names, walk
 from ..model.notation import latex_name, plain
 from ..model.parser import parse
 from ..model.schedules import Schedule, has_pulses
+from ..model.values import Given
 from ..text import Described, rounded
 from ..translation import tr
 from .disease_free import settled, starting_values
@@ -211,11 +212,12 @@ def ask_for_sizes(keys: list[str]) -> ModelError:
 
 
 def at_disease_free(
-    model: Declaration, values: NamedValues, initial: NamedValues, cases: int
+    model: Declaration, values: Given, initial: NamedValues, cases: int
 ) -> NextGeneration:
     """The work for `cases` sets of values, with a first axis over them."""
     refuse_fixed_periods(model)
     infected = structure_of(model).infected
+    values = dict(values)
 
     def with_unknown_sizes_as(guess: float) -> NextGeneration:
         start, guessed = starting_values(model, values, initial, guess)

@@ -14,6 +14,7 @@ from ..errors import ModelError
 from ..model.declaration import Declaration
 from ..model.expression import names
 from ..model.thresholds import thresholds_of
+from ..model.values import Given
 from ..translation import for_later, tr
 from .disease_free import settled, starting_values
 from .disease_free_formula import active_compartments, equations_of
@@ -68,10 +69,9 @@ class EquilibriumSearch:
     found_more = False
     found_collectors = False
 
-    def __init__(
-        self, model: Declaration, values: NamedValues, initial: NamedValues, cases: int
-    ) -> None:
+    def __init__(self, model: Declaration, values: Given, initial: NamedValues, cases: int) -> None:
         self.model = model
+        values = dict(values)
         self.infected = []
         if has_infection(model):
             self.infected = structure_of(model, contagious=False).infected

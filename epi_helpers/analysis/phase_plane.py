@@ -125,7 +125,7 @@ class PhasePlane:
             both_signs = (low < 0) | (high == 0) | ~has_scale
             below = np.where(both_signs, WIDE_MARGIN, NARROW_MARGIN)
             return np.column_stack([low - below * span, high + WIDE_MARGIN * span])
-        top = 2 * high
+        top = 2 * high  # puts the furthest point in the middle
         if self._size > 1 and high.max() <= self._size:  # all lies within a population
             top = np.minimum(top, self._size)
         # A few first cases say nothing of how large an epidemic gets.
@@ -164,7 +164,7 @@ class PhasePlane:
 
     def _distance(self, point: Array) -> float:
         """From the centre of the picture, in widths or heights."""
-        return max(abs(point - self.limits.mean(axis=1)) / self._extent)
+        return np.max(abs(point - self.limits.mean(axis=1)) / self._extent)
 
     def rates(self, points: Array) -> Array:
         """The rates of change of x and y."""
