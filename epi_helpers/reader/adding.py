@@ -4,7 +4,6 @@ import re
 
 import pandas as pd
 
-from ..data.outbreak import WEEK
 from ..data.places import one_slip_apart
 from ..errors import DataError
 from ..text import squash
@@ -38,19 +37,28 @@ def add_up(long: Long, options: Options, log: Log) -> dict[str, pd.Series]:
         table = _by_group(long, measure)
         if table.isna().all(axis=None):
             continue
-        kind = kind_of(measure, table, "new" if reports and said != "cumulative" else said, log)
-        if kind == "new":
-            total = table.sum(axis=1, min_count=1).cumsum()
+        if long.complete and said == "new":
+            kind = said
+            table = _with_every_date(table)
+        elif reports and said not in ("cumulative", "level"):
+            kind = "new"
         else:
-            total = _sum_of_totals(table, options.absent, log)
-        found["active" if kind == "level" else measure] = total
-        if options.counts == "rows":
-            found[measure] = total.asfreq("D").ffill() if total.index.diff().min() < WEEK else total
+            kind = kind_of(measure, table, said, options, log)
+        name = "active" if kind == "level" else measure
+        log.kinds[name] = kind
+        if kind == "new":
+            found[name] = table.sum(axis=1, min_count=1).cumsum()
+        else:
+            found[name] = _sum_of_totals(table, options.absent, log)
         if (table % 1).any(axis=None):
-            text = tr("The {measure} are not all whole numbers. Are they rates or means?")
-            log.remarks.append(text.format(measure=term(measure)))
+            log.note(
+                tr(
+                    "The {measure} are not all whole numbers. Are they rates or means?",
+                    measure=term(measure),
+                )
+            )
         if table.shape[1] > 1:
-            log.remarks.append(tr("{count} regions or groups were added up.", count=table.shape[1]))
+            log.note(tr("{count} regions or groups were added up.", count=table.shape[1]))
     return found
 
 
@@ -63,7 +71,7 @@ def population_of(long: Long, log: Log) -> float:
     try:
         return read_numbers(sizes, None).sum().item()
     except DataError:
-        log.remarks.append(tr("The population column could not be read."))
+        log.note(tr("The population column could not be read."))
         return 0
 
 
@@ -77,6 +85,20 @@ def _by_group(long: Long, measure: str) -> pd.DataFrame:
     for column in reversed(long.groups):
         names += rows[column] + ", "
     return rows.groupby(["date", names.str.rstrip(", ")])[measure].sum(min_count=1).unstack()
+
+
+def _with_every_date(table: pd.DataFrame) -> pd.DataFrame:
+    """New counts with a 0 for each day, week, month or year that has no row."""
+    dates = table.index
+    if dates.is_year_end.all():
+        spacing = "YE"
+    elif dates.is_month_end.all():
+        spacing = "ME"
+    else:
+        spacing = "7D" if dates.weekday.nunique() == 1 else "D"
+    every = table.asfreq(spacing, fill_value=0)
+    # A whole year without a row is more likely one whose file was not given.
+    return every[every.index.year.isin(dates.year)]
 
 
 def _sum_of_totals(table: pd.DataFrame, absent: str | None, log: Log) -> pd.Series:
@@ -94,11 +116,16 @@ def _sum_of_totals(table: pd.DataFrame, absent: str | None, log: Log) -> pd.Seri
             continue
         done = tr("kept at its last total") if how == "carry" else tr("counted as 0")
         other = offer(absent="zero" if how == "carry" else "carry")
-        text = tr("{group!r} lacks some dates, and was {done}. Or give {other}.")
-        log.remarks.append(text.format(group=group.strip(", "), done=done, other=other))
+        log.note(
+            tr(
+                "{group!r} lacks some dates, and was {done}. Or give {other}.",
+                group=group.strip(", "),
+                done=done,
+                other=other,
+            )
+        )
     if len(lacking) > MOST_NAMED and not absent:
-        text = tr("In all, {count} regions or groups lack some dates.", count=len(lacking))
-        log.remarks.append(text)
+        log.note(tr("In all, {count} regions or groups lack some dates.", count=len(lacking)))
     return carried.sum(axis=1).reindex(table.index)
 
 
@@ -110,8 +137,7 @@ def _one_spelling(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     for one, other in shared_dates.index[shared_dates == 0]:
         if one in table and other in table and one_slip_apart(one, other):
             table[one] = table[one].fillna(table.pop(other))
-            text = tr("{one!r} and {other!r} were taken as one place.", one=one, other=other)
-            log.remarks.append(text)
+            log.note(tr("{one!r} and {other!r} were taken as one place.", one=one, other=other))
     return table
 
 

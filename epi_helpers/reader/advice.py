@@ -25,6 +25,7 @@ PREVIEWED_ROWS = 5000
 #: The usual days between rows, at the least and at the most, for each name of a spacing.
 SPACINGS = {"daily": (1, 1), "weekly": (7, 7), "monthly": (28, 31), "yearly": (365, 366)}
 
+WAY_OUT = "A plain table of date,cases,deaths always reads. docs/your-file.md has recipes for one."
 #: Gives the whole command, or the call in Python, that has these options.
 Spelling = Callable[[Options], str]
 
@@ -73,13 +74,10 @@ class Adviser:
         if not offers:
             return "\n\n".join([str(error), preview(table), *self.failures[:1], WAY_OUT])
         choices = " or ".join(dict.fromkeys(offer(**one.choice) for one in offers))
-        return (
-            f"{error} Give {choices}.\n\n{preview(table)}\n\nEach of these was tried on the file. "
-            f"Take one only if it reads what you mean:{self.commands(offers)}"
-        )
-
-
-WAY_OUT = "A plain table of date,cases,deaths always reads. docs/data.md has recipes that make one."
+        caution = "Each of these was tried on the file. Take one only if it reads what you mean"
+        if offers[0].options.start != options.start:
+            caution += ". The start is only an example, so put yours in its place"
+        return f"{error} Give {choices}.\n\n{preview(table)}\n\n{caution}:{self.commands(offers)}"
 
 
 def preview(table: Table) -> str:
@@ -97,11 +95,8 @@ def _result(counts: pd.DataFrame) -> str:
     days = rows_apart(counts.index.to_series())
     named = (name for name, (least, most) in SPACINGS.items() if least <= days <= most)
     spacing = next(named, f"every {days:.0f} days" if len(counts) > 1 else "one date")
-    totals = [
-        f"{column.max():,.0f} active at the peak"
-        if name == "active"
-        else f"{column.dropna().iloc[-1]:,.0f} {name}"
-        for name, column in counts.items()
-    ]
+    totals = [f"{n:,.0f} {name}" for name, n in counts.ffill().iloc[-1].items() if name != "active"]
+    if "active" in counts:
+        totals.append(f"{counts['active'].max():,.0f} active at the peak")
     span = f"{counts.index[0]:%Y-%m-%d} to {counts.index[-1]:%Y-%m-%d}"
     return f"gives {span}, {spacing}: {', '.join(totals)}"

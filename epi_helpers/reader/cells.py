@@ -23,7 +23,7 @@ YEARS = range(1701, 2200)
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any convention."""
-    return bool(re.fullmatch(r"[-+−]?[\d.,' ]*\d\.?(e[-+]?\d+)?", cell.strip().lower()))
+    return bool(re.fullmatch(r"[-+−]?[\d.,'’\s]*\d\.?(e[-+]?\d+)?", cell.strip().lower()))
 
 
 def is_figure(cell: str) -> bool:

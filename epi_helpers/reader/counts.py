@@ -5,7 +5,8 @@ The steps, each in a module of its own:
 1. `rows` and `table` find the table in the file.
 2. `layout` finds the columns of time, places and counts. `tabnet` knows one publisher's tables.
 3. `selection` chooses the rows, and `label` deals with a place that no row names.
-4. `reshape` brings every layout to long form, with `times` and `cells` reading the text.
+4. `reshape` brings every layout to long form, with `dating` and `measures`. `times` and `cells`
+   read the text.
 5. `repeats` leaves out what would count twice, `kinds` says what the counts are, and `adding` sums.
 
 A step that meets a doubt does not guess. It raises the choices that would settle it, and `advice`
@@ -60,7 +61,7 @@ def read_counts(
     """Read a file of your own as running totals by date.
 
     Begin with the path and the place alone. If the file leaves something open, the error shows
-    the table, and calls that read it, each with its result. docs/data.md has the rules.
+    the table, and calls that read it, each with its result. docs/your-file.md has the rules.
 
     Parameters
     ----------
@@ -140,15 +141,11 @@ def read_files(files: Sequence[File], options: Options, spell: Spelling) -> pd.D
             raise DataError(adviser.explain(error, options, tables[0])) from None
     offers = adviser.offers(options, log.further)
     if offers:
-        log.remarks.append(
-            tr("If it is what you mean, one of these reads more:") + adviser.commands(offers)
-        )
-    result.attrs["remarks"] = [
-        *dict.fromkeys(log.remarks + log.doubts),
-        *map(str, anomalies(result)),
-    ]
-    for doubt in log.doubts if options.counts else []:
-        warn(doubt)
+        log.note(tr("If it is what you mean, one of these reads more:") + adviser.commands(offers))
+    remarks = dict.fromkeys(log.remarks + log.doubts)
+    result.attrs["remarks"] = [*remarks, *map(str, anomalies(result))]
+    if options.counts and log.doubts:
+        warn(" ".join(log.doubts))
     return result
 
 
@@ -175,9 +172,7 @@ def _read(tables: list[Table], options: Options, log: Log) -> pd.DataFrame:
     if not series:
         raise DataError("its columns of counts are empty.")
 
-    table = pd.DataFrame({key: series[key] for key in MEASURES if key in series}).rename_axis(
-        "date"
-    )
+    table = pd.DataFrame(series).filter(MEASURES).rename_axis("date")
     whole = ((table % 1 == 0) & (table.abs() < LARGEST_EXACT)).all()
     table = table.astype(dict.fromkeys(table.columns[whole], "int64"))
     place = longs[0].place or options.place
@@ -200,7 +195,7 @@ def _in_long_form(tables: list[Table], options: Options, log: Log) -> list[Long]
     for table, problem in lacking:
         if table.headings not in headers_read:
             raise problem
-        log.remarks.append(tr("{file} has no rows that were asked for.", file=table.name))
+        log.note(tr("{file} has no rows that were asked for.", file=table.name))
         log.left_out[tr("of other places")] += len(table.lines)
     return longs
 

@@ -83,6 +83,8 @@ RATE = re.compile(
 WINDOW = re.compile(r"(?:last_?)?(?<!\d)(7|14|28)(?!\d)[-_ ]?(?:d[ai]\w+|d|tage)?", re.I)
 #: The kinds that a heading may say, from the one that is read first.
 PREFERRED = ("cumulative", "ministry", "", "new")
+#: The kind of a plain "cases" beside "new cases": a total, unless each row is a report of its own.
+BESIDE_NEW = "beside new"
 #: No real heading has more characters. A damaged file's may have millions.
 LONGEST = 200
 
@@ -179,7 +181,7 @@ def best_labels(labels: Collection[str]) -> dict[str, Column]:
         if kind == "ministry":  # Brazil's ministry keeps a running total under this name
             kind = "cumulative" if "casosacumulado" in names else "new"
         elif not kind and "new" in kinds.values():
-            kind = "beside new"  # so it is the total, unless the rows are reports of their own
+            kind = BESIDE_NEW
         elif not kind and "daterep" in names:  # ECDC
             kind = "new"
         best[measure] = Column(label, kind)

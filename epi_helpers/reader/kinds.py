@@ -13,7 +13,8 @@ from ..data.series import (
     too_steady_for_new_counts,
 )
 from ..translation import for_later, term, tr
-from .options import Doubt, Log, offer
+from .headers import BESIDE_NEW
+from .options import Doubt, Log, Options, offer
 
 WORDS = {
     "cumulative": for_later("running totals"),
@@ -22,27 +23,37 @@ WORDS = {
 }
 
 
-def kind_of(measure: str, table: pd.DataFrame, said: str, log: Log) -> str:
+def kind_of(measure: str, table: pd.DataFrame, said: str, options: Options, log: Log) -> str:
     """The kind that was `said`, or else the one that the shape shows. `table` has the groups."""
     values = table.dropna(how="all").ffill().sum(axis=1).to_numpy()
-    kind = said.replace("beside new", "cumulative")
-    kind = kind or _by_shape(measure, values, next(iter(log.kinds.values()), None))
-    log.kinds["active" if kind == "level" else measure] = kind
+    shape = shape_of(values[: stopped_at(values)])
+    earlier = next(iter(log.kinds.values()), None)
+    kind = "cumulative" if said == BESIDE_NEW else said
+    if kind == "cumulative" and shape in NO_TOTAL and not (options.counts or earlier):
+        raise Doubt(
+            f"the heading calls the {measure} totals, but they fall too often for running totals.",
+            [{"counts": "new"}, {"counts": "cumulative"}],
+        )
+    if kind == "cumulative":
+        doubtful = shape is not Shape.TOTAL
+    else:
+        doubtful = kind == "new" and too_steady_for_new_counts(values)
+    kind = kind or _by_shape(measure, values, earlier)
+
     words = {
         "measure": term(measure),
         "kind": tr(WORDS[kind]),
         "other": offer(counts="cumulative" if kind == "new" else "new"),
     }
-    is_total = shape_of(values[: stopped_at(values)]) is Shape.TOTAL
-    if {"cumulative": not is_total, "new": too_steady_for_new_counts(values)}.get(kind):
-        text = tr(
-            "The {measure} were read as {kind}, but their shape says otherwise. Or give {other}."
+    if doubtful:
+        log.doubts.append(
+            tr(
+                "The {measure} were read as {kind}, but do not look it. Or give {other}.",
+                **words,
+            )
         )
-        log.doubts.append(text.format(**words))
     elif not said:
-        log.remarks.append(
-            tr("By their shape, {measure} were read as {kind}. Or give {other}.", **words)
-        )
+        log.note(tr("By their shape, {measure} were read as {kind}. Or give {other}.", **words))
     return kind
 
 

@@ -3,14 +3,13 @@
 import pandas as pd
 
 from ..data.places import country_code, in_brazil, unknown_place
+from ..errors import DataError
 from ..text import squash
-from ..translation import tr
-from . import tabnet
 from .cells import is_figure
-from .headers import Column, best_labels, measure_of, plain_name
+from .headers import Column, best_labels, measure_in, plain_name
 from .layout import Layout
-from .options import MEASURES, Log, Options, offer
-from .selection import Level, NoSuchPlaceError, in_title, is_country, matching
+from .options import MEASURES, Doubt, Options, offer
+from .selection import CODE, CODE_LETTERS, Level, NoSuchPlaceError, is_country, matching
 
 #: Many other countries' regions have codes like Brazil's states, but not this many of them.
 SURELY_BRAZILS = 10
@@ -18,48 +17,60 @@ SURELY_BRAZILS = 10
 
 def take_columns_of(place: str, layout: Layout, cells: pd.DataFrame) -> bool:
     """Use the place's own columns, such as "Tokyo" or "Cases_Guinea". True if it has any."""
-    picked = {layout.picked[measure] for measure in layout.picked if measure in MEASURES}
-    headings = [*layout.numbers(cells), *picked]
-    # Each such heading, under what is left of it without the place.
-    own = {plain_name(h).replace(squash(place), ""): h for h in headings if not measure_of(h)}
+    picked = [layout.picked[measure] for measure in MEASURES if measure in layout.picked]
+    headings = layout.numbers(cells) + picked
+    name = squash(place)
+    mentions = [heading for heading in headings if name in plain_name(heading)]
+    # Each such heading, by what is left of it without the place.
+    by_rest = {plain_name(heading).replace(name, ""): heading for heading in mentions}
     for heading in matching(place, headings):
-        own["value"] = heading
-    found = {key: Column(own[rest], kind) for key, (rest, kind) in best_labels(own).items()}
-    if found and not picked:
-        layout.counts = found
-    elif found and picked.isdisjoint(column.label for column in found.values()):
-        raise NoSuchPlaceError(f"{place!r} has a column of its own, which is not {min(picked)!r}.")
-    return bool(found)
+        by_rest["value"] = heading
+    if picked and set(picked) & set(by_rest.values()):
+        return True
+    own = {key: Column(by_rest[rest], kind) for key, (rest, kind) in best_labels(by_rest).items()}
+    if own and picked:
+        raise NoSuchPlaceError(f"{place!r} has a column of its own, which is not {picked[0]!r}.")
+    if own:
+        layout.counts = own
+    elif mentions and len(name) > CODE_LETTERS and not (picked or country_code(place)):
+        columns = {measure_in(heading) or "cases": heading for heading in reversed(mentions)}
+        raise Doubt(f"{place!r} is only a part of {mentions[0]!r}.", [{"columns": columns}])
+    return bool(own)
 
 
 def require_label(
-    place: str, layout: Layout, levels: list[Level], cells: pd.DataFrame, options: Options, log: Log
+    place: str, layout: Layout, levels: list[Level], cells: pd.DataFrame, options: Options
 ) -> None:
-    """Raise unless the whole file can be of `place`; and then say that nothing shows it to be."""
-    if tabnet.has_title(layout.table):
-        if in_title(place, layout.table.title):
-            return
-        allowed = False
-    elif country_code(place) and len(squash(place)) > 1:
-        allowed = options.counts == "rows" or _may_be_its_regions(place, levels)
-        allowed &= not (levels and levels[0].countries)
+    """Raise unless the whole file can be of `place`, though nothing in it says so."""
+    settled = set(map(layout.table.find, [*options.add, *options.where]))
+    named = [heading for heading in _columns_of_names(layout, cells) if heading not in settled]
+    advice = ""
+    if country_code(place) and len(squash(place)) > 1:
+        lists_countries = levels and levels[0].countries
+        # In a line list, a column such as "Estado" may be about the patient.
+        fits = not lists_countries and (
+            options.counts == "rows" or _may_be_its_regions(place, levels)
+        )
+    elif named:
+        fits = False
+        advice = f" If all its rows are of {place}, say so with {offer(add=named[0])}."
     else:
-        allowed = options.across != "places"
-    added = set(map(layout.table.find, [*options.add, *options.where]))
-    named = [h for h in _columns_of_names(layout, cells) if h not in added]
-    if allowed and (country_code(place) or not named):
-        text = tr("Nothing in the file names {place}, so that is only a label for all its rows.")
-        log.remarks.append(text.format(place=place))
-        return
+        fits = options.across != "places"
+    if not fits:
+        raise no_such_place(place, layout, cells, named, advice)
 
-    names = [*pd.unique(cells[named or layout.places].to_numpy().ravel()), *layout.across]
-    where = f"its column {named[0]!r}" if named else "it"
-    message = str(unknown_place(place, names, where))
-    if tabnet.has_title(layout.table):
-        message = f"{message} Its title is: {' | '.join(layout.table.title)}"
-    elif allowed:
-        message += f" If all its rows are of {place}, say so with {offer(add=named[0])}."
-    raise NoSuchPlaceError(message)
+
+def no_such_place(
+    place: str, layout: Layout, cells: pd.DataFrame, named: list[str], advice: str
+) -> DataError:
+    """The error, with the nearest names: those in the `named` columns first, or in the headings."""
+    texts = [heading for heading in layout.spare() if layout.table.mostly(heading, _is_name)]
+    names = (
+        pd.unique(cells[named + texts].to_numpy().ravel("F")) if named else layout.table.headings
+    )
+    where = f"its column {named[0]!r}" if named else "its headings"
+    missing = unknown_place(place, [CODE.sub("", name) for name in names], where)
+    return NoSuchPlaceError(f"{missing}{advice}")
 
 
 def _may_be_its_regions(country: str, levels: list[Level]) -> bool:

@@ -39,8 +39,6 @@ class Layout:
         The column that the options give for each role.
     across
         The columns that each hold the counts of one time, or of one place.
-    others
-        All the columns but those.
     time
         The columns of the "year", the "month", the "week" and the "date", as far as there are any.
     levels
@@ -74,16 +72,12 @@ class Layout:
         if options.across != "places":
             self._look_for_times_across(required=options.across == "times")
 
-    @property
-    def others(self) -> list[str]:
-        """The columns that are not `across`."""
-        return list(pd.Index(self.table.headings).drop(self.across))
-
     def spare(self) -> list[str]:
         """The columns that have no role."""
         counted = [column.label for column in self.counts.values()]
         taken = {*self.time.values(), *self.places, *self.strata, *self.population, *counted}
-        return [heading for heading in self.others if heading not in taken]
+        taken.update(self.across)
+        return [heading for heading in self.table.headings if heading not in taken]
 
     def numbers(self, cells: pd.DataFrame) -> list[str]:
         """The columns that have no role, and have numbers in some of these rows."""
@@ -112,10 +106,10 @@ class Layout:
         date, week, month, year = map(self._named, ("date", "week", "month", "year"))
         if "week" in self.picked:
             return year | week
-        if "date" in self.picked:
-            return year | month | date if "month" in self.picked else year | date
         if "month" in self.picked:
-            return year | month
+            return year | month | date if "date" in self.picked else year | month
+        if "date" in self.picked:
+            return year | date
         if "year" in self.picked:
             return year | week
         if date and self.table.mostly(date["date"], date_parts):

@@ -148,3 +148,7 @@ class Log:
     doubts: list[str] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
     further: list[Choice] = field(default_factory=list)
+
+    def note(self, remark: str) -> None:
+        """Add a remark."""
+        self.remarks.append(remark)

@@ -9,10 +9,12 @@ from ..errors import DataError
 from ..text import squash
 from ..translation import tr
 from .cells import is_figure
-from .options import Doubt, Log, Options, offer
+from .options import Choice, Doubt, Log, Options, offer
 from .reshape import Long
 from .selection import NAMESAKES, TOTAL, is_country
 
+#: Rows for one date may be reports of the same people if the least is this share of the most.
+ALIKE = 0.8
 #: A group is the sum of the others if it is within this share of it, as some cases have no region.
 SUM_MARGIN = 0.03
 #: A row named as a country, or unnamed, is the whole if it has at least this share of the others'
@@ -45,9 +47,7 @@ def drop_repeats(long: Long, options: Options, log: Log) -> bool:
     differing = labels[twice.groupby(keys)[labels].nunique().max() > 1]
     worded = [name for name in differing if not all(map(is_figure, twice[name].unique()))]
     if long.strata and not worded and "cumulative" not in long.kinds.values():
-        log.remarks.append(
-            tr("Each row was taken as a report of its own, even if another is the same.")
-        )
+        log.note(tr("Each row was taken as a report of its own, even if another is the same."))
         return True
     # A column of a few codes, such as 0, 1 and 2, can tell rows apart as well as words can.
     few = len(rows) / rows["date"].nunique() + 2
@@ -71,10 +71,14 @@ def _conflict(rows: pd.DataFrame, twice: pd.DataFrame, column: str | None, lead:
     # First the value whose rows go on longest, and then count most.
     ends = rows.groupby([column, "date"])[lead].sum().reset_index().groupby(column).last()
     values = list(ends.sort_values(["date", lead], ascending=False, kind="stable").index)
+    keep: list[Choice] = [{"where": {column: value}} for value in values[:2]]
+    # Two sources give much the same count for a date, and two groups of people do not.
+    counts = twice.groupby("date")[lead]
+    alike = (counts.min() / counts.max()).median() > ALIKE
     return Doubt(
         f"{lines} are both for {date}, and differ in {column!r}. {listing(values)} Keep one, or "
         "add them up if they are different people.",
-        [{"where": {column: values[0]}}, {"add": column}],
+        [*keep, {"add": column}] if alike or is_figure(values[0]) else [{"add": column}, *keep[:1]],
     )
 
 
@@ -104,8 +108,9 @@ def drop_totalled(long: Long, log: Log) -> None:
 def _groups_to_keep(table: pd.DataFrame, mainland: bool, log: Log) -> Sequence[str]:
     """Of a table with a column for each group: the one that is the total, or else the parts."""
     largest = table.sum().idxmax()
+    countries = [name for name in table if is_country(name) and country_code(name) not in NAMESAKES]
     for name in sorted(table, key=lambda name: squash(name) not in TOTAL):
-        hinted = not name or (is_country(name) and country_code(name) not in NAMESAKES)
+        hinted = not name or [name] == countries
         parts = table.columns.drop(name)
         # One of two equal groups is no total.
         if not (squash(name) in TOTAL or hinted or (name == largest and len(parts) > 1)):
@@ -121,10 +126,9 @@ def _groups_to_keep(table: pd.DataFrame, mainland: bool, log: Log) -> Sequence[s
         covers = hinted and own.sum() >= LEAST_COVERED * theirs and not is_mainland
         if throughout and (equal or covers):
             if name:
-                text = tr(
-                    "{name!r} is the sum of the other groups, so it alone was used.", name=name
+                log.note(
+                    tr("{name!r} is the sum of the other groups, so it alone was used.", name=name)
                 )
-                log.remarks.append(text)
             return [name]
     return table.columns
 

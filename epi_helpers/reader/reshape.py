@@ -4,25 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import DataError, require_known
-from ..text import squash
-from ..translation import term, tr
+from ..errors import DataError
+from ..translation import tr
 from . import suggestions, tabnet
 from .cells import is_number, read_numbers
-from .headers import Column, best_labels, is_rate, kind_named, measure_in, window_of
-from .label import require_label, take_columns_of
+from .dating import dated_rows
+from .label import no_such_place, require_label, take_columns_of
 from .layout import AMOUNT, HEADING, Layout
-from .options import MEASURES, Log, Options, offer
-from .selection import TOTAL, choose_place, keep_rows
+from .measures import by_measure, kind_said
+from .options import Log, Options
+from .selection import choose_place, keep_rows, matching
 from .table import SEPARATOR, Table
-from .times import YEAR, form_of, full_dates, period_ends, rows_apart
-
-#: A column with more values than this does not say what each row counts.
-MOST_MEASURE_LABELS = 100
-#: Whether a publisher puts the day first, by a heading that only it uses: ECDC, DGS and JHU.
-USUAL_ORDER = {"daterep": True, "datadados": True, "provincestate": False}
-#: Some rows, and the column of each measure in them.
-Part = tuple[pd.DataFrame, dict[str, Column]]
 
 
 @dataclass
@@ -41,6 +33,8 @@ class Long:
         The column of the population, if there is one.
     mainland
         Whether a row without a region may be a mainland beside its islands, as in JHU's files.
+    complete
+        Whether a date without a row had no cases, as in a line list or in TabNet's tables.
     place
         The name that the file has for all these rows.
     """
@@ -51,6 +45,7 @@ class Long:
     strata: list[str]
     population: list[str]
     mainland: bool
+    complete: bool
     place: str | None
 
     @property
@@ -61,12 +56,52 @@ class Long:
 
 def long_form(table: Table, options: Options, log: Log) -> list[Long]:
     """The rows that the options ask for. There are several sets if each measure has its own."""
-    table, options = tabnet.adapt(table, options, log)
+    whole = ""
+    complete = options.counts == "rows"
+    if tabnet.is_export(table):
+        table, options = tabnet.adapt(table, options, log)
+        whole = tabnet.place_of(table)
+        complete = True
     layout = Layout(table, options)
-    levels, lines, place = choose_place(layout, keep_rows(table, options, log), options, log)
+    cells, places, place = _of_place(layout, whole, options, log)
+    suggestions.note_unused(layout, cells, log)
+
+    if layout.across:
+        others = cells.columns.drop(layout.across)
+        cells = cells.melt(others, var_name=HEADING, value_name=AMOUNT, ignore_index=False)
+        if options.across == "places":
+            places.append(HEADING)
+    cells = dated_rows(cells, layout, options, log)
+
+    added = [table.column(name) for name in options.add if name not in ("rows", "file")]
+    strata = [name for name in dict.fromkeys(added + layout.strata) if name not in layout.places]
+    if "file" in options.add:
+        strata.append("file")
+    mainland = bool(table.named(["provincestate"]))
+    found = []
+    for rows, counts in by_measure(cells, layout, options, log):
+        texts = pd.DataFrame({key: rows[column.label] for key, column in counts.items()})
+        # The copy joins the pieces that dropping columns leaves, of which pandas would warn.
+        labels = rows.drop(columns=[column.label for column in counts.values()]).copy()
+        long = labels.assign(**read_numbers(texts, options.decimal), file=table.name)
+        kinds = {key: kind_said(key, column, rows, options) for key, column in counts.items()}
+        found.append(
+            Long(long, kinds, places, strata, layout.population, mainland, complete, place)
+        )
+    return found
+
+
+def _of_place(
+    layout: Layout, whole: str, options: Options, log: Log
+) -> tuple[pd.DataFrame, list[str], str | None]:
+    """The cells of the place, the added columns that name its regions, and its name in the file.
+
+    It settles the layout's columns of counts, as a place may have its own.
+    """
+    table = layout.table
+    levels, lines, place = choose_place(layout, keep_rows(table, options, log), whole, options, log)
     _refuse_extra_fields(table, lines)
     cells = table.cells(table.headings, lines)
-    places = {f"(level {depth})": level.names[lines] for depth, level in enumerate(levels)}
 
     label = None if place else options.place
     if label and not layout.across and take_columns_of(label, layout, cells):
@@ -75,34 +110,23 @@ def long_form(table: Table, options: Options, log: Log) -> list[Long]:
         layout.spread(layout.numbers(cells))
         if not layout.across:
             raise DataError("it has no columns of numbers that could be places.")
-    if label:
-        require_label(label, layout, levels, cells, options, log)
+    if label and whole and not matching(label, [whole]):
+        raise no_such_place(label, layout, cells, layout.places, f" All of it is of {whole}.")
+    if label and not whole:
+        require_label(label, layout, levels, cells, options)
+        log.note(
+            tr(
+                "Nothing in the file names {place}, so that is only a label for all its rows.",
+                place=label,
+            )
+        )
     if options.counts == "rows":
         cells[AMOUNT] = "1"
         layout.spread([])
-    suggestions.require_time_and_counts(layout, cells, label)
-    suggestions.note_unused(layout, cells, log)
-
-    cells = cells.assign(**places)
-    if layout.across:
-        cells = cells.melt(cells.columns.drop(layout.across), None, HEADING, AMOUNT, None, False)
-    if layout.across and HEADING not in layout.time.values():
-        places[HEADING] = cells[HEADING]
-    cells = _dated(cells, layout, options, log)
-
-    added = [table.column(name) for name in options.add if name not in ("rows", "file")]
-    strata = [h for h in dict.fromkeys(added + layout.strata) if h not in layout.places]
-    if "file" in options.add:
-        strata.append("file")
-    mainland = bool(table.named(["provincestate"]))
-    found = []
-    for rows, counts in _by_measure(cells, layout, options, log):
-        kinds = {key: _kind(key, column, rows, options) for key, column in counts.items()}
-        texts = pd.DataFrame({key: rows[column.label] for key, column in counts.items()})
-        labels = rows.drop(columns=[column.label for column in counts.values()])
-        long = labels.copy().assign(**read_numbers(texts, options.decimal), file=table.name)
-        found.append(Long(long, kinds, list(places), strata, layout.population, mainland, place))
-    return found
+    suggestions.require_time(layout, cells, options)
+    suggestions.require_counts(layout, cells, label)
+    regions = {f"(level {depth})": level.names[lines] for depth, level in enumerate(levels)}
+    return cells.assign(**regions), list(regions), place
 
 
 def _refuse_extra_fields(table: Table, lines: pd.Index) -> None:
@@ -113,121 +137,3 @@ def _refuse_extra_fields(table: Table, lines: pd.Index) -> None:
                 f"line {line} has {len(fields)} fields but the header has {len(table.headings)}. "
                 "Is there a separator inside a number or a name, without quotes?"
             )
-
-
-def _dated(cells: pd.DataFrame, layout: Layout, options: Options, log: Log) -> pd.DataFrame:
-    """With a `date` in place of the columns of time and of places, and only rows that have one."""
-    *wider, (role, heading) = layout.time.items()
-    texts = cells[heading]
-    if form_of(texts.unique()) == "date" or any(map(YEAR.search, texts.unique())):
-        wider = []
-    for _, other in reversed(wider):
-        texts = cells[other].str.replace(r"\.0+$", "", regex=True) + "-" + texts
-    if form_of(texts.unique()) != "date":
-        unit = options.unit or (None if role == "date" else role)
-        dates = period_ends(texts, heading, unit, options, log)
-    elif options.unit not in (None, "day"):
-        raise DataError(f"its dates are whole, such as {texts.iloc[0]!r}, so they take no unit.")
-    else:
-        table = layout.table
-        every = texts if wider or layout.across else table.cells([heading], table.lines.index)
-        usual = next((first for name, first in USUAL_ORDER.items() if table.named([name])), None)
-        dates = full_dates(texts, pd.unique(every.to_numpy().ravel()), options.dayfirst, usual)
-        if options.start:
-            log.remarks.append(tr("The dates are whole, so the start was not used."))
-
-    dates = pd.to_datetime(dates).dt.as_unit("us")
-    if dates.isna().all():
-        raise DataError(f"its column {heading!r} has no dates, such as 2020-03-31.")
-    _account_for(cells[dates.isna()], heading, dates.last_valid_index(), layout, log)
-    used = [name for _, name in wider] + [heading]
-    if HEADING in used:
-        log.sources.append(tr("dates from the headings"))
-    else:
-        log.sources.append(tr("dates from {column}", column=tr(" and ").join(map(repr, used))))
-    spent = {*layout.time.values(), *layout.places}
-    return cells.assign(date=dates).drop(columns=spent - {"date"})[dates.notna()]
-
-
-def _account_for(undated: pd.DataFrame, heading: str, last: int, layout: Layout, log: Log) -> None:
-    """Notes, totals and repeated headers have no date, and go. A garbled date is an error."""
-    for line, row in undated.iterrows():
-        text = row[heading]
-        counted = any(row[column.label][:1].isdigit() for column in layout.counts.values())
-        is_line_list = AMOUNT in row and not layout.across
-        if not counted or (is_line_list and not text[:1].isdigit()) or row.get(AMOUNT) == "0":
-            continue
-        if layout.across or squash(text) in TOTAL or not (line < last or text[:1].isdigit()):
-            log.remarks.append(tr("Line {line} has no date and was left out.", line=line))
-        else:
-            raise DataError(
-                f"line {line} has counts, but {text[:40]!r} is not a date such as 2020-03-31. "
-                f"Correct it, or give {offer(without={heading: text})}."
-            )
-    if not layout.across:
-        log.left_out[tr("without a date")] += len(undated)
-
-
-def _by_measure(cells: pd.DataFrame, layout: Layout, options: Options, log: Log) -> list[Part]:
-    """Sets of rows, each with the column of its measures. A measure may have rows of its own."""
-    counts = layout.counts
-    name = layout.table.name
-    if len({column.label for column in counts.values()}) < len(counts):
-        # One heading was given for several measures, as for a file of cases and one of deaths.
-        require_known([measure_in(name)], counts, "its name must say what it counts.", DataError)
-        counts = {key: column for key, column in counts.items() if key == measure_in(name)}
-    measure, column = next(iter(counts.items()))
-    if len(counts) == 1 and (measure == "amount" or layout.picked):
-        for heading in layout.spare():
-            if parts := _measures_in_rows(cells, heading, column, options, log):
-                return parts
-    if measure == "amount":
-        said = options.measure or measure_in(name)
-        if not said and options.counts != "rows":
-            text = tr("It does not say what it counts: taken as cases, unless {hint}.")
-            log.remarks.append(text.format(hint=offer(measure="deaths")))
-        # The forecast hubs call new counts "incident".
-        kind = "new" if "incident" in name.lower() else ""
-        counts = {said or "cases": Column(column.label, column.kind or kind)}
-    elif options.measure not in (None, *counts):
-        hint = offer(columns={options.measure: column.label})
-        log.remarks.append(
-            tr("Its headings say what it counts. To overrule, give {hint}.", hint=hint)
-        )
-    for key, (label, _) in counts.items():
-        if label != AMOUNT:
-            log.sources.append(tr("{measure} from {column!r}", measure=term(key), column=label))
-    return [(cells, counts)]
-
-
-def _measures_in_rows(
-    cells: pd.DataFrame, heading: str, counts: Column, options: Options, log: Log
-) -> list[Part]:
-    """If the column `heading` says what each row counts: the rows of each measure."""
-    labels = cells[heading].unique()
-    found = best_labels(labels) if len(labels) < MOST_MEASURE_LABELS else {}
-    for measure, label in options.columns.items():
-        if measure in MEASURES and label in labels:
-            found[measure] = Column(label, kind_named(label))
-    found.pop("amount", None)
-    parts = []
-    for measure, (label, kind) in found.items():
-        rows = cells[cells[heading] == label].drop(columns=heading)
-        parts.append((rows, {measure: Column(counts.label, kind or counts.kind)}))
-        text = tr("{measure} from the rows {label!r}", measure=term(measure), label=label)
-        log.sources.append(text)
-    if parts:
-        used = sum(rows.index.nunique() for rows, _ in parts)
-        log.left_out[tr("of other measures")] += cells.index.nunique() - used
-    return parts
-
-
-def _kind(measure: str, column: Column, rows: pd.DataFrame, options: Options) -> str:
-    """What the options, or else the heading, say that counts are. Refuses rates and overlaps."""
-    if is_rate(column.label) or window_of(column.label) > rows_apart(rows["date"]):
-        raise suggestions.not_counts(column.label)
-    if measure == "active" or (options.counts == "level" and measure == "cases"):
-        return "level"
-    if options.counts == "rows":
-        return "new"
-    return options.counts if options.counts in ("cumulative", "new") else column.kind

@@ -49,7 +49,7 @@ def candidates(path: Path, encoding: str | None) -> Iterable[Rows]:
     for signature, name in OTHER_FORMATS.items():
         if content.startswith(signature):
             raise DataError(
-                f"it is {name}, which is not read. Save it as CSV: docs/data.md has recipes."
+                f"it is {name}, which is not read. Save it as CSV: docs/your-file.md has recipes."
             )
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content)

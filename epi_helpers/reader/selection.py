@@ -1,7 +1,7 @@
 """Choosing a file's rows: by any column's value, and by the name of a place."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from statistics import fmean
@@ -25,8 +25,8 @@ TOTAL = set(
 )
 #: The countries that have a state, province or district of their own name.
 NAMESAKES = ("BZ", "DJ", "GT", "MX", "PA")
-#: An official code before a name, as in "420910 JOINVILLE".
-CODE = re.compile(r"^\d{2,7} (?=\D)")
+#: An official code before a name, as in "420910 JOINVILLE", or dots that indent it.
+CODE = re.compile(r"^[. ]*(\d{2,7} (?=\D))?")
 #: The longest ISO code of a country.
 CODE_LETTERS = 3
 #: A column holds countries if this share of its names are some. Many regions' codes are also
@@ -59,8 +59,13 @@ def keep_rows(table: Table, options: Options, log: Log) -> pd.Index:
                 cause = f"no row has {asked[missing]!r} for {heading!r}."
                 if wanted:
                     raise NoSuchPlaceError(f"{cause} {listing(list(cells.unique()))}")
-                text = tr("No row has {value!r} for {heading!r}, so none was left out for that.")
-                log.remarks.append(text.format(value=asked[missing], heading=heading))
+                log.note(
+                    tr(
+                        "No row has {value!r} for {heading!r}, so none was left out for that.",
+                        value=asked[missing],
+                        heading=heading,
+                    )
+                )
             kept = folded.isin(list(asked)) == wanted
             log.left_out[tr("by their {heading!r}", heading=heading)] += sum(~kept)
             lines = lines[kept]
@@ -92,11 +97,16 @@ class Level:
         return self.names.isin(self.names[found].unique())
 
 
-def matching(place: str, names: Iterable[str], countries: bool = False) -> list[str]:
-    """The name that `place` stands for; or else all those that are it with a code in front."""
+def matching(place: str, names: Collection[str], countries: bool = False) -> list[str]:
+    """The names that `place` stands for. There may be several, each with another code in front."""
+    if place in names:
+        return [place]
     bare = {name: CODE.sub("", name) for name in names if name}
-    found = find(place, bare, countries) or find(place, bare.values(), countries)
-    return [found] if found in bare else [name for name in bare if bare[name] == found]
+    found = find(place, bare.values(), countries)
+    if found:
+        return [name for name in bare if squash(bare[name]) == squash(found)]
+    # With its code, or by its code alone.
+    return [name for name in bare if squash(place) in (squash(name), squash(CODE.findall(name)[0]))]
 
 
 def read_level(layout: Layout, headings: list[str], lines: pd.Index, widest: bool) -> Level:
@@ -144,11 +154,12 @@ class Match(NamedTuple):
 
 
 def choose_place(
-    layout: Layout, lines: pd.Index, options: Options, log: Log
+    layout: Layout, lines: pd.Index, whole: str, options: Options, log: Log
 ) -> tuple[list[Level], pd.Index, str | None]:
     """The levels of places within `options.place`, its lines, and its name in the file.
 
-    The name is None, and all the lines are kept, if no cell has that place.
+    The name is None, and all the lines are kept, if no cell has that place. `whole` is the place
+    that the file says it is of, or "".
     """
     levels = [read_level(layout, h, lines, i == 0) for i, h in enumerate(layout.levels) if h]
     place = options.place
@@ -160,8 +171,9 @@ def choose_place(
         level = levels[match.depth]
         within = levels[match.depth + 1 :]
     else:
-        texts = [h for h in layout.spare() + layout.strata if not layout.table.mostly(h, is_figure)]
-        for heading in texts:
+        for heading in layout.spare() + layout.strata:
+            if layout.table.mostly(heading, is_figure) and not place.isdigit():
+                continue
             level = read_level(layout, [heading], lines, widest=False)
             if matches := _matches(place, [level]):
                 break
@@ -169,10 +181,11 @@ def choose_place(
             return levels, lines, None
         match = _only(place, matches, [level], log)
         within = levels
-        text = tr("{name} was found in the column {heading!r}.")
-        log.remarks.append(text.format(name=match.name, heading=heading))
+        log.note(
+            tr("{name} was found in the column {heading!r}.", name=match.name, heading=heading)
+        )
 
-    if _may_be_the_whole(place, level, layout.table):
+    if _may_be_the_whole(place, level, whole):
         if level.heading in map(layout.table.find, options.add):
             return levels, lines, None
         raise Doubt(
@@ -227,7 +240,9 @@ def _only(place: str, matches: list[Match], levels: list[Level], log: Log) -> Ma
 
     def full_name(match: Match) -> str:
         """A name that fits this match alone."""
-        name = match.name if CODE.match(match.name) else place.partition(",")[0]
+        if CODE.sub("", match.name) != match.name:
+            return match.name
+        name = place.partition(",")[0]
         homes = list(filter(None, (wider.names[match.lines[0]] for wider in levels[: match.depth])))
         if homes and match.depth == matches[-1].depth:
             return f"{name}, {homes[-1]}"
@@ -240,24 +255,23 @@ def _only(place: str, matches: list[Match], levels: list[Level], log: Log) -> Ma
     if not (holds_all and squash(first.name) == squash(place)):
         choices = [{"place": full_name(match)} for match in matches]
         raise Doubt(f"{place!r} fits {len(matches)} places.", choices)
-    text = tr("This is the whole of {place}. For its part of that name, give {option}.")
-    log.remarks.append(text.format(place=place, option=offer(place=full_name(others[0]))))
+    log.note(
+        tr(
+            "This is the whole of {place}. For its part of that name, give {option}.",
+            place=place,
+            option=offer(place=full_name(others[0])),
+        )
+    )
     return first
 
 
-def _may_be_the_whole(place: str, level: Level, table: Table) -> bool:
+def _may_be_the_whole(place: str, level: Level, whole: str) -> bool:
     """Whether the name of one of several regions is also that of the place which they make up."""
     regions = set(level.names) - {""}
     countries = list(filter(country_code, regions))
     if len(regions) == 1 or len(countries) > SHARE_OF_NAMES * len(regions):
         return False
-    return country_code(place) in NAMESAKES or in_title(place, table.title[:1])
-
-
-def in_title(place: str, title: list[str]) -> bool:
-    """Whether a place is one of the items in title lines such as "Dengue - Santa Catarina"."""
-    items = re.split(" - |[:,]", ",".join(title))
-    return any(matching(place, [item.strip()]) for item in items)
+    return country_code(place) in NAMESAKES or bool(matching(place, [whole]))
 
 
 def _note_other_names(name: str, level: Level, log: Log) -> None:
@@ -265,8 +279,18 @@ def _note_other_names(name: str, level: Level, log: Log) -> None:
     for other in level.names.unique():
         if one_slip_apart(name, other) or other.endswith(f" of {name}"):
             both = offer(where={level.heading: [name, other]})
-            text = tr("Rows of {other!r} were left out. To join them, give no place but {both}.")
-            log.remarks.append(text.format(other=other, both=both))
+            log.note(
+                tr(
+                    "Rows of {other!r} were left out. To join them, give no place but {both}.",
+                    other=other,
+                    both=both,
+                )
+            )
         if squash(other) in TOTAL and is_country(name):
-            text = tr("{name} is one of the file's parts. For the whole, give {option}.")
-            log.remarks.append(text.format(name=name, option=offer(place=other)))
+            log.note(
+                tr(
+                    "{name} is one of the file's parts. For the whole, give {option}.",
+                    name=name,
+                    option=offer(place=other),
+                )
+            )

@@ -8,14 +8,16 @@ import re
 
 import pandas as pd
 
-from ..data.places import country_code, unknown_place
+from ..data.places import country_code
 from ..errors import DataError
 from ..translation import term, tr
 from .contents import Holds, contents
 from .headers import is_rate, measure_in, unit_named, window_of
-from .layout import Layout
-from .options import Choice, Doubt, Log, offer
+from .label import no_such_place
+from .layout import HEADING, Layout
+from .options import Doubt, Log, Options, offer
 from .selection import is_country
+from .times import form_of
 
 #: So many columns of counts are more likely to be places than measures. A judgement.
 MANY_COLUMNS = 6
@@ -29,28 +31,37 @@ ROLE_OF_UNIT: dict[str | None, str] = {"week": "week", "month": "month"}
 NO_NUMBER = re.compile(r"\D*(19)?\D*")
 
 
-def require_time_and_counts(layout: Layout, cells: pd.DataFrame, label: str | None) -> None:
-    """Raise a Doubt if either is unknown. `label` is a place that nothing in the file names."""
-    times = list(layout.time.values())
-    # Several rows for a year have a week or a month somewhere.
-    lacks_time = not times or (
-        [*layout.time] == ["year"]
-        and not layout.across
-        and cells.duplicated(times + layout.places).any()
-    )
-    if layout.counts and not lacks_time:
+def require_time(layout: Layout, cells: pd.DataFrame, options: Options) -> None:
+    """Raise a Doubt if no column gives the time, or if another column would complete it."""
+    roles = list(layout.time)
+    if HEADING in layout.time.values() or roles not in ([], ["year"], ["week"]):
         return
     held = _held(layout.spare(), cells)
-    if lacks_time and (_for_time(held) or not times):
-        raise Doubt("it is not clear which column holds the time.", _for_time(held))
-    if not layout.counts:
-        _ask_for_counts(layout, cells, held, label)
+    year = next(({"year": heading} for heading in held if held[heading] is Holds.YEARS), {})
+    dates = [{"date": heading} for heading in held if held[heading] is Holds.DATES]
+    periods = [heading for heading in held if held[heading] in (Holds.PERIODS, Holds.SEQUENCE)]
+    # Numbers in sequence may be anything, unless their heading names a unit.
+    periods.sort(key=lambda heading: not (unit_named(heading) or held[heading] is Holds.PERIODS))
+    finer = [year | {ROLE_OF_UNIT.get(unit_named(h), "date"): h} for h in periods[:1]]
+
+    if roles == ["week"]:
+        needs_year = form_of(cells[layout.time["week"]]) == "number" and not options.start
+        choices = [year] if year and needs_year else []
+    elif roles == ["year"]:
+        choices = finer if cells.duplicated([layout.time["year"], *layout.places]).any() else []
+    else:
+        choices = dates or finer or [year]
+    if choices:
+        cause = "it is not clear which columns hold the time."
+        raise Doubt(cause, [{"columns": columns} for columns in choices if columns])
 
 
-def _ask_for_counts(
-    layout: Layout, cells: pd.DataFrame, held: dict[str, Holds], label: str | None
-) -> None:
+def require_counts(layout: Layout, cells: pd.DataFrame, label: str | None) -> None:
+    """Raise a Doubt if no column has counts. `label` is a place that nothing in the file names."""
+    if layout.counts:
+        return
     cause = "no heading was recognised as cases, deaths or recovered."
+    held = _held(layout.spare(), cells)
     # Where some headings mention a measure, no other is proposed, even if those are of no use.
     worded = {h: held[h] for h in held if measure_in(h) and held[h] in NUMBERS}
     usable = _usable(worded or held, cells)
@@ -61,39 +72,25 @@ def _ask_for_counts(
     times = list(layout.time.values())
     texts = [*layout.places, *layout.strata, *(h for h in held if held[h] is Holds.TEXT)]
     # In a table of counts, the time and the columns of text tell every row apart.
-    if not worded and cells.duplicated(times + texts if usable else times).any():
+    keys = times + texts if usable else times
+    if not worded and cells.duplicated(keys).any():
         raise Doubt(f"{cause} It appears to have one row per case.", [{"counts": "rows"}])
+
     many = len(usable) >= MANY_COLUMNS
-    may_be_places = not texts and (many or (len(usable) > 1 and not worded))
-    if (
-        may_be_places
-        and label
-        and (worded or not country_code(label) or any(map(is_country, usable)))
-    ):
-        hint = offer(columns={"cases": "HEADING"})
-        missing = unknown_place(label, layout.spare(), "its headings")
-        raise DataError(f"{missing} If its columns are not places, name one with {hint}.")
-    if may_be_places and many and not worded:
-        cause += " The columns appear to be places: name one, or add all."
-        raise Doubt(cause, [{"across": "places"}])
+    if not texts and len(usable) > 1 and (many or not worded):  # a column for each place?
+        may_be_the_whole = country_code(label) and not (worded or any(map(is_country, usable)))
+        if label and not may_be_the_whole:
+            hint = offer(columns={"cases": "HEADING"})
+            advice = f" If its columns are not places, name one with {hint}."
+            raise no_such_place(label, layout, cells, [], advice)
+        if many and not worded:
+            cause += " The columns appear to be places: name one, or add all."
+            raise Doubt(cause, [{"across": "places"}])
     raise Doubt(cause, [{"columns": {measure_in(h) or "cases": h}} for h in usable[:MOST_PROPOSED]])
 
 
 def _held(headings: list[str], cells: pd.DataFrame) -> dict[str, Holds]:
     return {heading: contents(heading, cells[heading]) for heading in headings[:MOST_EXAMINED]}
-
-
-def _for_time(held: dict[str, Holds]) -> list[Choice]:
-    """Columns that could give the time: dates, or else weeks or months, or else years."""
-    year = next(({"year": heading} for heading in held if held[heading] is Holds.YEARS), {})
-    dates = [{"date": heading} for heading in held if held[heading] is Holds.DATES]
-    periods = [
-        year | {ROLE_OF_UNIT.get(unit_named(heading), "date"): heading}
-        for heading in held
-        if held[heading] in (Holds.PERIODS, Holds.SEQUENCE)
-    ]
-    periods.sort(key=lambda roles: "date" in roles)
-    return [{"columns": roles} for roles in dates or periods or [year] if roles]
 
 
 def _usable(held: dict[str, Holds], cells: pd.DataFrame) -> list[str]:
@@ -131,13 +128,19 @@ def note_unused(layout: Layout, cells: pd.DataFrame, log: Log) -> None:
     names = ", ".join(map(repr, unused[:MOST_LISTED]))
     if len(unused) > MOST_LISTED:
         names = tr("{names} and {count} more", names=names, count=len(unused) - MOST_LISTED)
-    log.remarks.append(tr("Columns of numbers that were not used: {names}.", names=names))
-    for measure in [] if "amount" in layout.counts else ["cases", "deaths"]:
-        if measure not in layout.counts:
-            text = tr("No column was read as {measure}. To name one, give {hint}.")
-            hint = offer(columns={measure: "HEADING"})
-            log.remarks.append(text.format(measure=term(measure), hint=hint))
-            fitting = [heading for heading in unused if (measure_in(heading) or "cases") == measure]
-            log.further += [
-                {"columns": {measure: h}} for h in _usable(_held(fitting, cells), cells)[:1]
-            ]
+    log.note(tr("Columns of numbers that were not used: {names}.", names=names))
+    if "amount" in layout.counts:
+        return
+    for measure in sorted({"cases", "deaths"} - layout.counts.keys()):
+        hint = offer(columns={measure: "HEADING"})
+        log.note(
+            tr(
+                "No column was read as {measure}. To name one, give {hint}.",
+                measure=term(measure),
+                hint=hint,
+            )
+        )
+        fitting = [heading for heading in unused if (measure_in(heading) or "cases") == measure]
+        usable = _usable(_held(fitting, cells), cells)
+        if usable:
+            log.further.append({"columns": {measure: usable[0]}})

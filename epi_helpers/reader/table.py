@@ -1,10 +1,11 @@
 """A file as a table of text: which row is its header, and what lies above and below it."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from sys import intern
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -85,32 +86,45 @@ class Table:
         return heading
 
 
+class Header(NamedTuple):
+    """A row that may be the header: its score and width, and the rows around it."""
+
+    merit: tuple[int, int]
+    above: list[list[str]]
+    row: list[str]
+    below: list[tuple[int, list[str]]]
+    rest: Rows
+
+
 def read_table(path: Path, options: Options) -> Table:
     """The table under the likeliest header: the first that is sure, or else the best and widest."""
+    headers = []
+    for header in _possible_headers(path, options):
+        headers.append(header)
+        if header.merit[0] == SURE:
+            break
+    if not headers:
+        raise DataError("it is empty.")
+    (score, _), above, row, below, rest = max(headers, key=lambda header: header.merit)
+    if not below:
+        raise DataError("it has a header but no rows.")
+    # R writes no heading above the names of its rows.
+    if score <= 1 and all(_width(cells) == len(row) + 1 for _, cells in below):
+        row = ["", *row]
+    title = [printable(" ".join(cells)) for cells in above]
+    return Table(path.name, title, _distinct(row), _lines(chain(below, rest), len(row)))
+
+
+def _possible_headers(path: Path, options: Options) -> Iterator[Header]:
+    """Each of the first rows, in each sheet or by each separator."""
     named = set(map(plain_name, options.columns.values()))
-    best = (-1, 0)
     for candidate in candidates(path, options.encoding):
         rows = ((number, row) for number, row in candidate if "".join(row).strip())
         head = list(islice(rows, HEADER_ROWS + 1))
         cells = [row for _, row in head]
         for i, row in enumerate(cells[:HEADER_ROWS]):
-            score = (_score(row, cells[:i], cells[i + 1 :], named), _width(row))
-            if score > best and best[0] < SURE:
-                best = score
-                chosen = (cells[:i], row, head[i + 1 :], rows)
-        if best[0] == SURE:
-            break
-    if best[0] < 0:
-        raise DataError("it is empty.")
-    above, header, first_rows, other_rows = chosen
-    if not first_rows:
-        raise DataError("it has a header but no rows.")
-    # R writes no heading above the names of its rows.
-    if best[0] <= 1 and all(_width(row) == len(header) + 1 for _, row in first_rows):
-        header = ["", *header]
-    title = [printable(" ".join(row)) for row in above]
-    lines = _lines(chain(first_rows, other_rows), len(header))
-    return Table(path.name, title, _distinct(header), lines)
+            score = _score(row, cells[:i], cells[i + 1 :], named)
+            yield Header((score, _width(row)), cells[:i], row, head[i + 1 :], rows)
 
 
 def _width(row: list[str]) -> int:
@@ -123,8 +137,8 @@ def _score(row: list[str], above: list[list[str]], below: list[list[str]], named
         # A row of data can look like this too, but then a header is above it.
         return SURE if _width(row) > max(map(_width, above), default=0) else 0
     next_row = below[0] if below else [""]
-    is_title = _width(row) <= 1 and not date_parts(next_row[0])
-    if (is_title and len(row) == 1) or any(is_number(cell) or date_parts(cell) for cell in row):
+    is_title = len(row) == 1 and not date_parts(next_row[0])
+    if is_title or any(is_number(cell) or date_parts(cell) for cell in row):
         return 0
     names_time = any(unit_named(cell, whole=True) or plain_name(cell) in named for cell in row)
     names_counts = any(map(measure_of, row))

@@ -147,8 +147,13 @@ def period_ends(
     periods = {text: period for text, period in found.items() if period and period.form == form}
     if not all(period.year for period in periods.values()):
         if not unit:
-            text = tr("The numbers in {column!r} were taken as days. For weeks, give {hint}.")
-            log.remarks.append(text.format(column=heading, hint=offer(unit="week")))
+            log.note(
+                tr(
+                    "The numbers in {column!r} were taken as days. For weeks, give {hint}.",
+                    column=heading,
+                    hint=offer(unit="week"),
+                )
+            )
         numbers = cells.map({text: period.number for text, period in periods.items()})
         return _numbered(numbers, unit or "day", options)
     if unit == "week":
@@ -195,15 +200,20 @@ def _week_ends(
     system = max(systems, key=lambda one: (all(ends(one).values()), one == likely))
     if system != said:
         other = offer(weeks="iso" if system == "epi" else "epi")
-        text = tr("The weeks were taken as {system}. Otherwise give {other}.")
-        log.remarks.append(text.format(system=systems[system], other=other))
+        log.note(
+            tr(
+                "The weeks were taken as {system}. Otherwise give {other}.",
+                system=systems[system],
+                other=other,
+            )
+        )
     return ends(system)
 
 
 def _start(options: Options, cause: str, example: str) -> pd.Timestamp:
     """The option `start`, which only the user can know."""
     if options.start is None:
-        raise Doubt(f"{cause} Put yours in place of {example}.", [{"start": example}])
+        raise Doubt(cause, [{"start": example}])
     start = str(options.start) if isinstance(options.start, int) else options.start
     return as_date(start, DataError)
 

@@ -125,6 +125,35 @@ def test_a_country_and_its_state_are_both_offered(total):
     assert [ends(counts)[-1] for counts in offered(refusal(path, "Guatemala"))] == [8, 5]
 
 
+def test_a_place_may_be_a_code_and_a_part_of_a_heading_is_asked_about():
+    path = saved("date,ID_MUNICIP", np.repeat(DAYS[:2], 3), [355030, 355030, 350950] * 2)
+    assert ends(epi.read_counts(path, "355030", counts="rows"))[-1] == 4
+    path = saved("data,casos novos,casos_arsnorte", DAYS, np.multiply(NEW, 3), NEW)
+    assert [ends(counts)[-1] for counts in offered(refusal(path, "Norte"))] == [741]
+
+
+def test_groups_are_first_offered_added_up_and_sources_one_at_a_time():
+    for other, first in [(np.multiply(NEW, 3), 4 * 741), (np.subtract(NEW, 1), 741)]:
+        path = saved("date,by,new cases", [*DAYS] * 2, ["a"] * 12 + ["b"] * 12, [*NEW, *other])
+        assert ends(offered(refusal(path))[0])[-1] == first
+
+
+def test_a_column_of_years_is_offered_before_any_invented_start():
+    path = saved("Current Year,week,new cases", "2023", range(1, 13), NEW)
+    assert [ends(one) for one in offered(refusal(path))] == [("2023-01-07", "2023-03-25", 741)]
+    assert "start is only an example" in refusal(saved("week,new cases", range(1, 13), NEW))
+
+
+def test_a_heading_that_the_numbers_contradict_is_asked_about():
+    assert ends(offered(refusal(saved("date,total_cases", DAYS, NEW)))[0])[-1] == 741
+
+
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f"])
+def test_a_column_of_spaced_thousands_is_one_of_numbers(space):
+    path = saved("date,Alfa,Beta", DAYS, NEW, [f"{count}{space}000" for count in NEW])
+    assert ends(epi.read_counts(path, "Beta"))[-1] == 741_000
+
+
 def test_unused_columns_are_listed_even_if_nearly_empty():
     days = pd.date_range("2020-01-01", periods=400).strftime("%Y-%m-%d")
     path = saved("date,new cases,gone", days, "5", [""] * 398 + [1, ""])
@@ -206,7 +235,7 @@ def test_an_option_without_effect_gets_a_remark(options, remark):
 
 
 def test_what_the_user_says_is_obeyed_but_doubted():
-    with pytest.warns(epi.ModelWarning, match="their shape says otherwise"):
+    with pytest.warns(epi.ModelWarning, match="do not look it"):
         counts = epi.read_counts(saved("date,cases", DAYS, NEW), counts="cumulative")
     assert counts["cases"].tolist() == NEW
 

@@ -49,14 +49,17 @@ def read(tmp_path):
 
 
 def by_date(counts):
-    return dict(zip(counts.index.strftime("%Y-%m-%d"), counts.iloc[:, 0], strict=True))
+    """The running total on each date that has new counts."""
+    totals = counts.iloc[:, 0]
+    grown = totals[totals.diff().fillna(totals) > 0]
+    return dict(zip(grown.index.strftime("%Y-%m-%d"), grown, strict=True))
 
 
 @pytest.mark.parametrize(
     ("table", "place", "expected"),
     [
-        (TOWNS, "São Pedro", {"2023-01-07": 0, "2023-01-21": 5}),
-        (TOWNS, "990020 Bom Jesus", {"2023-01-07": 0, "2023-01-21": 2}),
+        (TOWNS, "São Pedro", {"2023-01-21": 5}),
+        (TOWNS, "990020 Bom Jesus", {"2023-01-21": 2}),
         (TOWNS, None, {"2023-01-07": 5, "2023-01-21": 22}),
         (WEEKS, "Sul", {"2023-01-14": 4, "2023-01-21": 7}),
         (WEEKS, "Terra Nova", {"2023-01-14": 4, "2023-01-21": 9}),
@@ -64,9 +67,9 @@ def by_date(counts):
         (
             MONTHS_BY_YEAR,
             None,
-            {"2022-01-31": 1, "2022-02-28": 1, "2023-01-31": 3, "2023-02-28": 7},
+            {"2022-01-31": 1, "2023-01-31": 3, "2023-02-28": 7},
         ),
-        (REGIONS, "Paraná", {"2023-01-31": 1, "2023-02-28": 1}),
+        (REGIONS, "Paraná", {"2023-01-31": 1}),
         (REGIONS, None, {"2023-01-31": 3, "2023-02-28": 7}),
     ],
     ids=lambda value: str(value)[:12],
@@ -78,6 +81,28 @@ def test_its_layouts(read, table, place, expected):
 def test_the_title_says_what_is_counted(read):
     counts = read(MONTHS, content="Óbitos p/Residênc")
     assert list(counts) == ["deaths"] and by_date(counts) == {"2023-02-28": 2, "2023-03-31": 5}
+
+
+def test_a_week_that_is_left_out_had_no_cases(read):
+    assert read(TOWNS)["cases"].tolist() == [5, 5, 22]
+
+
+def test_a_column_that_is_named_is_read(read):
+    counts = read(WEEKS, columns={"deaths": "99 Norte"})
+    assert counts.iloc[-1].to_dict() == {"cases": 9, "deaths": 2}
+    assert read(WEEKS, columns={"cases": "99 Norte"})["cases"].iloc[-1] == 2
+
+
+def test_a_filter_in_the_title_narrows_the_place(read):
+    filtered = {"period": "2023\nMunicípio de residência: 990010 BOM JESUS"}
+    assert by_date(read(MONTHS, "Bom Jesus", **filtered))["2023-03-31"] == 5
+    with pytest.raises(epi.DataError, match="All of it is of 990010 BOM JESUS"):
+        read(MONTHS, "Terra Nova", **filtered)
+
+
+def test_a_title_alone_does_not_make_totals_into_new_counts(read):
+    table = "Data;Casos acumulados\n2023-01-01;5\n2023-01-02;9"
+    assert read(table)["cases"].tolist() == [5, 9]
 
 
 def test_counts_of_unknown_week_are_remarked_on(read):
@@ -93,8 +118,9 @@ def test_counts_of_unknown_week_are_remarked_on(read):
         (TOWNS, {"place": "Brasil"}, "no place 'Brasil'.*Terra Nova"),
         (MONTHS, {"place": "Joinville"}, "no place 'Joinville'"),
         (TOWNS, {"period": "2022-2023"}, "each week adds up several years"),
+        (MONTHS.replace(";2", ";2,5"), {}, "no counts of people"),
     ],
-    ids=["namesakes", "whole and part", "wider place", "other place", "several years"],
+    ids=["namesakes", "whole and part", "wider place", "other place", "several years", "rates"],
 )
 def test_what_it_cannot_give_is_refused(read, table, options, cause):
     with pytest.raises(epi.DataError, match=cause):
