@@ -63,7 +63,7 @@ def adapt(table: Table, options: Options, log: Log) -> tuple[Table, Options]:
     picked = [options.columns[role] for role in MEASURES if role in options.columns]
     if not (across or picked) and last == TOTAL:
         known["across"] = "places"
-    elif not across and last not in map(table.find, picked):
+    elif not across and last in (TOTAL, table.headings[1]) and last not in map(table.find, picked):
         columns[measure or "cases"] = last
 
     times = map(period_in, [*across[:1], table.sample[first].iloc[0]])

@@ -93,6 +93,13 @@ def test_a_column_that_is_named_is_read(read):
     assert read(WEEKS, columns={"cases": "99 Norte"})["cases"].iloc[-1] == 2
 
 
+def test_of_several_contents_only_those_with_a_known_heading_are_read(read):
+    table = '"Ano/mês";"Internações";"Óbitos"\n"2023";9;3\n"..Janeiro/2023";4;1\n"..Março/2023";5;2'
+    counts = read(table + '\n"Total";9;3', content="Internações, Óbitos")
+    assert counts.iloc[-1].to_dict() == {"deaths": 3}
+    assert "'cases': 'Internações'" in counts.attrs["remarks"][-1]
+
+
 def test_a_filter_in_the_title_narrows_the_place(read):
     filtered = {"period": "2023\nMunicípio de residência: 990010 BOM JESUS"}
     assert by_date(read(MONTHS, "Bom Jesus", **filtered))["2023-03-31"] == 5
