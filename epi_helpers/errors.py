@@ -91,7 +91,7 @@ def require_choice(
     argument: str, value: object, valid: Collection[str], error: type[ValueError] = ModelError
 ) -> None:
     """Raise unless an argument has one of the `valid` values."""
-    require_known([value], list(valid), argument + "={} is not known.", error)
+    require_known([value], list(valid), f"{argument}={{}} is not known.", error)
 
 
 def require_whole(
@@ -102,7 +102,8 @@ def require_whole(
     error: type[ValueError] = ModelError,
 ) -> None:
     """Raise unless an argument is a whole number from `least` to `most`, if there is a most."""
-    if isinstance(value, Integral) and least <= int(value) <= (most or inf):
+    is_truth_value = isinstance(value, bool)  # which Python counts as the whole number 0 or 1
+    if isinstance(value, Integral) and not is_truth_value and least <= int(value) <= (most or inf):
         return
     limits = f"from {least} to {most}" if most else f"of {least} or more"
     raise error(f"{argument} must be a whole number {limits}, not {value!r}.")
