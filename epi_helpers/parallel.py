@@ -15,10 +15,5 @@ def map_jobs(
     """
     if executor is None:
         return [job(item) for item in progress(inputs, label)]
-    futures = [executor.submit(job, item) for item in inputs]
-    try:
-        return [future.result() for future in progress(futures, label)]
-    except BaseException:  # Ctrl-C too: the jobs that are still waiting must not start
-        for future in futures:
-            future.cancel()
-        raise
+    # After an error or Ctrl-C, `map` cancels the jobs that are still waiting.
+    return list(progress(executor.map(job, inputs), label, len(inputs)))
