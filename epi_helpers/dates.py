@@ -16,16 +16,37 @@ from .aliases import DateLike
 from .errors import ModelError
 from .text import LANGUAGES, squash
 
-#: The year comes first, as in 2020-03-16, 2020-03 and 20200316. A time of day may follow.
-ISO = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?(?:[T ].*)?|\d{4}(?:[-/]\d\d?)?|[12]\d{7}")
+#: A date whose year comes first.
+ISO = re.compile(
+    r"""
+      \d{4} ([-/.]) \d\d? \1 \d\d? (?: [T ] .* )?  # 2020-03-16, and any time of day
+    | \d{4} (?: [-/] \d\d? )?                      # 2020, or 2020-03
+    | [12] \d{7}                                   # 20200316
+    """,
+    re.VERBOSE,
+)
 #: Also what is no ISO date, so that "15/03" is refused rather than taken for a division.
 DATE_LIKE = re.compile(
-    r"\d{4}[-/.]\d\d?(?:[-/.]|$)|\d\d?([-/.])\d\d?\1|\d\d?[-/](?:\d\d?|\d{4})$|\d{6}(?:\d\d)?$"
+    r"""
+      \d{4} [-/.] \d\d? (?: [-/.] | $ )  # 2020-03, alone or before another separator
+    | \d\d? ([-/.]) \d\d? \1             # 16/03/, with the same separator twice
+    | \d\d? [-/] (?: \d\d? | \d{4} ) $   # 16/03, or 03/2020
+    | \d{6} (?: \d\d )? $                # 200316, or 20200316
+    """,
+    re.VERBOSE,
 )
+#: A year from 1000 to 2999, with no other digit before or after it.
 FULL_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
-#: A time of day in lower case, with any time zone, as in "t18:30:00z" and ", 6:30 pm".
+#: A time of day in lower case, as in "t18:30:00z" and ", 6:30 pm".
 CLOCK = re.compile(
-    r"(?:t|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?"
+    r"""
+    (?: t | ,? [ ]+ )                              # what separates it from the date
+    \d\d? : \d\d                                   # hours and minutes
+    (?: : \d\d (?: [.,] \d+ )? )?                  # seconds, and a fraction of one
+    [ ]? (?: am | pm )?
+    [ ]? (?: z | utc | gmt | [-+] \d\d :? \d\d )?  # the time zone
+    """,
+    re.VERBOSE,
 )
 DAY = np.timedelta64(1, "D")
 MONTHS = 12
@@ -76,6 +97,7 @@ def _tidied(cell: str, serial: bool) -> str:
     """A date's text in lower case, without a time of day. A plain number becomes an ISO date."""
     text = " ".join(cell[:80].lower().split())  # no date is longer, and a cell may be huge
     text = CLOCK.sub("", text).strip(" '\"")
+    # A day number from 30000 to 59999, which is from 1982 to 2064. Its decimals are the time.
     if serial and re.fullmatch(r"[345]\d{4}([.,]\d+)?", text):
         return str(np.datetime64("1899-12-30") + int(text[:5]))  # from a spreadsheet's day 0
     if re.fullmatch(r"(19|20)\d{6}", text):  # as in 20200316
@@ -91,7 +113,8 @@ def date_parts(cell: str, serial: bool = True) -> DateParts | None:
     text = _tidied(cell, serial)
     numbers = re.findall(r"\d+", text)
     named_month = None
-    for word in map(squash, re.findall(r"[^\W\dº]+", text)):  # the º is that of "1º de maio"
+    # A word is a run of letters, without the º of "1º de maio".
+    for word in map(squash, re.findall(r"[^\W\dº]+", text)):
         months, others = _calendar()
         # Beside three numbers a word is no month: "mar" is then the Spanish for Tuesday.
         if word in months and len(numbers) < PARTS:
@@ -145,7 +168,8 @@ def as_date(value: object, error: type[ValueError] = ModelError) -> pd.Timestamp
 @cache
 def _written_parts(text: str) -> DateParts | None:
     """The parts of a date that has its year in full. "March 2020" is the first of that month."""
-    if not FULL_YEAR.search(text) or re.search(r"[*^(]|\s[-+/]\s", text):  # that is arithmetic
+    # Text is arithmetic if it has *, ^ or a bracket, or if it has -, + or / between spaces.
+    if not FULL_YEAR.search(text) or re.search(r"[*^(]|\s[-+/]\s", text):
         return None
     return date_parts(text, serial=False) or date_parts(f"1 {text}", serial=False)
 
@@ -172,19 +196,28 @@ def day_of(when: Any, start: DateLike | None) -> Any:
 
     Anything else, such as a number or an expression, is a day already and is left as it is.
     """
-    # NumPy's letter for the kind of an array: "m" for durations, and "M" for dates.
-    kind = when.dtype.kind if isinstance(when, np.ndarray | pd.Index | pd.Series) else ""
-    if kind == "m" or isinstance(when, np.timedelta64 | datetime.timedelta):
-        try:
-            return np.asarray(pd.to_timedelta(when) / DAY)[()]  # [()] unwraps a single number
-        except ValueError:
-            raise ModelError(f"{when!r:.60} has no fixed length. Give it in days.") from None
-    if kind == "M":
+    # NumPy's letter for the kind of an array is "m" for durations, and "M" for dates.
+    if isinstance(when, np.ndarray | pd.Index | pd.Series) and when.dtype.kind in "mM":
         return np.array([day_of(one, start) for one in when])
+    if isinstance(when, np.timedelta64 | datetime.timedelta):
+        return _duration_in_days(when)
+    if is_date(when):
+        return _days_since(when, start)
     if isinstance(when, int | float | np.number) and EARLIEST_NUMBER < when < LATEST_NUMBER:
         raise ModelError(f"{when:.0f} looks like a date. Write it as '2020-03-16'.")
-    if not is_date(when):
-        return when
+    return when
+
+
+def _duration_in_days(duration: np.timedelta64 | datetime.timedelta) -> float:
+    try:
+        return pd.Timedelta(duration) / DAY
+    except ValueError:  # a month or a year
+        raise ModelError(f"{duration!r:.60} has no fixed length. Give it in days.") from None
+
+
+def _days_since(when: DateLike, start: DateLike | None) -> float:
+    """The days from `start` to a date."""
+    # A day may also be an expression, and "16/03/2020" is one. A date with a letter in it is not.
     if isinstance(when, str) and not (ISO.fullmatch(when.strip()) or re.search("[a-zA-Z]", when)):
         raise ModelError(f"{when!r:.60} is not a date where it could be a sum. Write '2020-03-16'.")
     date = as_date(when)

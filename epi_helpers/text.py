@@ -24,13 +24,46 @@ LANGUAGES = ("en", "pt", "pt_PT", "es", "it", "de")
 #: is where Python's own formats change, and near the second a float runs out of digits.
 SMALLEST_PLAIN = 1e-4
 LARGEST_PLAIN = 1e15
-#: All that a Markdown reader could act on. An underscore within a word is harmless.
-SPECIAL = re.compile(r"[\\`*{}\[\]<>#|$!~&]|_(?![^\W_])|(?<![^\W_])_|:(?=//)|(?<=www)\.|@")
+#: All that a Markdown reader could act on. In these patterns, [^\W_] is a letter or a digit.
+SPECIAL = re.compile(
+    r"""
+      [\\`*{}\[\]<>#|$!~&@]
+    | _ (?! [^\W_] )   # an underscore at the end of a word
+    | (?<! [^\W_] ) _  # or at its start: one within a word is harmless
+    | : (?= // )       # the colon of https://, which would make a link
+    | (?<= www ) \.    # and so would the dot after www
+    """,
+    re.VERBOSE,
+)
 #: What could start markup. `literal` has none of it left, so its text passes unchanged.
-LIVE = re.compile(r"[\\`*<|$~@]|_(?![^\W_])|(?<![^\W_])_|\](?=[(\[{])|:(?=//)|(?<=www)\.")
+LIVE = re.compile(
+    r"""
+      [\\`*<|$~@]
+    | \] (?= [(\[{] )                   # the end of a link's text, as in [text](address)
+    | _ (?! [^\W_] ) | (?<! [^\W_] ) _  # underscores, as above
+    | : (?= // ) | (?<= www ) \.        # addresses, as above
+    """,
+    re.VERBOSE,
+)
 #: Only what every Markdown reader takes for mathematics or code, and nothing that could end it.
 KEPT = re.compile(
-    r"(\$(?!\s)(?:(?!\]\(|\\href|\\url)[^$<|`])+(?<![\s\\])\$(?![\d$])|`[^`|$<]+`(?!`))"
+    r"""(
+      \$ (?! \s )                    # mathematics opens with no space after the dollar sign,
+      (?: (?! \]\( | \\href | \\url )  # has no link,
+          [^$<|`] )+                 # nor anything that starts a tag, a cell or code,
+      (?<! [\s\\] ) \$               # and closes with no space or backslash before the sign,
+      (?! [\d$] )                    # and no digit or second sign after it
+    | ` [^`|$<]+ ` (?! ` )           # code, between single backticks
+    )""",
+    re.VERBOSE,
+)
+#: A cell that holds a number, a dash or nothing.
+NUMERIC = re.compile(
+    r"""
+      [-+−–]? [\d.,% ]* (e [-+] \d+)?  # a sign, the digits and their marks, an exponent
+    | -? inf
+    """,
+    re.VERBOSE,
 )
 
 
@@ -89,6 +122,7 @@ def squash(text: object) -> str:
 
 def code(text: object) -> str:
     """A label in the style of code, or as plain text if it could break out of that."""
+    # A backtick, a bar, a dollar sign, a tag or a new line could end the code early.
     return f"`{text}`" if re.fullmatch(r"[^`|$<\n]+", str(text)) else literal(text)
 
 
@@ -117,9 +151,7 @@ def markdown_table(
     headings = [cell(str(term(label))) or " " for label in header]
     alignments = []
     for column in range(len(header)):
-        numeric = all(
-            re.fullmatch(r"[-+−–]?[\d.,% ]*(e[-+]\d+)?|-?inf", row[column]) for row in body
-        )
+        numeric = all(NUMERIC.fullmatch(row[column]) for row in body)
         alignments.append("---:" if numeric else ":---")
     return "\n".join(f"| {' | '.join(line)} |" for line in [headings, alignments, *body])
 
