@@ -9,6 +9,7 @@ Every other event is refused.
 import math
 from collections import defaultdict
 from itertools import chain, permutations
+from pathlib import Path
 from typing import NamedTuple
 
 import libsbml
@@ -21,13 +22,13 @@ from ..model.expression import (
     Expr,
     call,
     evaluate,
+    find,
     name,
     names,
     number,
     substitute,
-    walk,
 )
-from ..model.schedules import Schedule, pulses, steps
+from ..model.schedules import number_as_schedule, pulses, steps
 from ..translation import tr
 from .document import claim_id, formulas_in
 from .mathml import to_condition, words_in
@@ -49,68 +50,65 @@ class Firing(NamedTuple):
     uses_values_from_trigger_time: bool
 
 
-class TimedEvents:
-    """What a network's events come to.
+class NetworkWithEvents(Network):
+    """A network with its events. Those that set a state are among its `reactions`.
 
     Attributes
     ----------
     schedules : dict
-        Steps for the parameters that the events set, and pulses for the `resets`.
-    resets : list of Event
-        The reactions by which the events set states.
+        Steps for the parameters that the events set, and a pulse for each firing that sets a state.
     frozen : set of str
         The names whose values went into these as plain numbers.
-    remarks : list of str
-        A sentence for each event that was left out.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.schedules: dict[str, Schedule] = {}
-        self.resets: list[Event] = []
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
         self.frozen: set[str] = set()
-        self.remarks: list[str] = []
-        due = self._firings_by_day(network)
-        stepped = {key for firing in chain(*due.values()) for key in firing.sets} - network.states
-        # For each parameter that events set: its new value on each of their days.
-        history: dict[str, dict[float, float]] = defaultdict(dict)
-        now = dict(network.values)
+        due = self._firings_by_day()
+
+        # Each parameter that an event sets begins as steps without a change.
+        targets = {key for firing in chain(*due.values()) for key in firing.sets}
+        stepped = targets - self.states
+        self.schedules = {key: number_as_schedule(self.values[key]) for key in stepped}
+
         for day, firings in sorted(due.items()):
             _refuse_if_order_matters(firings)
-            before = now | {"t": day}
             # A pulse would see that day's new steps, but an event reads the values from before.
-            as_before = {key: number(before[key]) for key in stepped}
-            for place, sets, _ in firings:
-                if sets.keys() & network.states:
-                    pulse = claim_id("reset", network.taken_ids)
-                    self.schedules[pulse] = pulses(1.0, day)
-                for key, value in sets.items():
-                    if key in network.states:
-                        self._reset(key, substitute(value, as_before), name(pulse))
-                    elif network.states.intersection(names(value)):
-                        raise ModelError(f"{place} sets {key} from a state.")
-                    else:
-                        history[key][day] = now[key] = float(evaluate(value, before))
-                        self.frozen.update(names(value))
-        for key, by_day in history.items():
-            self.schedules[key] = steps([network.values[key], *by_day.values()], list(by_day))
+            before = {key: number(self.schedules[key].values[-1]) for key in stepped}
+            for firing in firings:
+                self._fire(firing, day, before)
 
-    def _reset(self, state: str, value: Expr, pulse: Expr) -> None:
-        """At the pulse everybody leaves the state, and its new value arrives."""
-        self.resets += [
-            Event(f"{state} ->", call("*", pulse, name(state)), {state: -1}),
-            Event(f"-> {state}", call("*", pulse, value), {state: 1}),
-        ]
+    def _fire(self, firing: Firing, day: float, before: dict[str, Expr]) -> None:
+        """Reset the states that it sets, and add a step to each parameter that it sets."""
+        if self.states.intersection(firing.sets):
+            pulse = claim_id("reset", self.taken_ids)
+            self.schedules[pulse] = pulses(1.0, day)
+        for key, formula in firing.sets.items():
+            value = substitute(formula, before)
+            if key in self.states:  # at the pulse everybody leaves, and the new value arrives
+                self.reactions += [
+                    Event(f"{key} ->", call("*", name(pulse), name(key)), {key: -1}),
+                    Event(f"-> {key}", call("*", name(pulse), value), {key: 1}),
+                ]
+            elif self.states.intersection(names(value)):
+                raise ModelError(f"{firing.place} sets {key} from a state.")
+            else:
+                level = _value_at(day, value, self.values)
+                so_far = self.schedules[key]
+                self.schedules[key] = steps([*so_far.values, level], [*so_far.at, day])
+                self.frozen.update(names(formula))
 
-    def _firings_by_day(self, network: Network) -> dict[float, list[Firing]]:
-        """The firings of the events that matter. One that is not at a given time is refused."""
-        events = network.sbml.getListOfEvents()
-        rates = [reaction.rate for reaction in network.reactions]
+    def _firings_by_day(self) -> dict[float, list[Firing]]:
+        """The firings of the events that matter. The others are left out, with a remark."""
+        events = self.sbml.getListOfEvents()
+        rates = [reaction.rate for reaction in self.reactions]
         # An event matters if it sets a state, or something that a rate, rule or event uses.
-        needed = network.states.union(
-            names(*rates, *network.where.values(), *network.rate_rules.values()),
+        needed = self.states.union(
+            names(*rates, *self.where.values(), *self.rate_rules.values()),
             *map(words_in, formulas_in(events)),
         )
-        changing = network.states.union(*map(_targets, events))
+        changing = self.states.union(*map(_targets, events))
+
         due = defaultdict(list)
         for event in events:
             label = event.getId() or event.getName()
@@ -123,29 +121,38 @@ class TimedEvents:
                 )
                 continue
             place = f"the event {label}".strip()
-            trigger = network.formula(event.getTrigger(), place, to_condition)
-            trigger = substitute(trigger, network.definitions)
-            delay = network.formula(event.getDelay(), place) if event.isSetDelay() else ZERO
-            delay = substitute(delay, network.definitions)
-            timing = names(trigger, delay)
-            has_delay = "t" in names(delay) or evaluate(delay, network.values) != 0
-            if has_delay or changing.intersection(timing):
-                raise ModelError(f"{place} has a delay, or is not at a given time.")
-            self.frozen.update(timing)
+            trigger = self._trigger(event, place, changing)
             sets = {
-                each.getId(): substitute(network.assigned(each), network.definitions)
+                each.getId(): substitute(self.assigned(each), self.definitions)
                 for each in event.getListOfEventAssignments()
             }
-            firing = Firing(place, sets, event.getUseValuesFromTriggerTime())
             was_true = event.getTrigger().getInitialValue()
-            for day in _firing_times(trigger, was_true, network.values, place):
-                due[day].append(firing)
+            for day in _firing_times(trigger, was_true, self.values, place):
+                due[day].append(Firing(place, sets, event.getUseValuesFromTriggerTime()))
         return due
+
+    def _trigger(self, event: libsbml.Event, place: str, changing: set[str]) -> Expr:
+        """The event's condition. It may use no name that is `changing`, and have no delay."""
+        trigger = self.formula(event.getTrigger(), place, to_condition)
+        trigger = substitute(trigger, self.definitions)
+        delay = self.formula(event.getDelay(), place) if event.isSetDelay() else ZERO
+        delay = substitute(delay, self.definitions)
+        timing = names(trigger, delay)
+        has_delay = "t" in names(delay) or evaluate(delay, self.values) != 0
+        if has_delay or changing.intersection(timing):
+            raise ModelError(f"{place} has a delay, or is not at a given time.")
+        self.frozen.update(timing)
+        return trigger
 
 
 def _targets(event: libsbml.Event) -> list[str]:
     """The ids that an event sets."""
     return [assignment.getId() for assignment in event.getListOfEventAssignments()]
+
+
+def _value_at(t: float, expr: Expr, values: dict[str, float]) -> float:
+    """The value of an expression at time `t`."""
+    return float(evaluate(expr, values | {"t": t}))
 
 
 def _firing_times(
@@ -156,24 +163,21 @@ def _firing_times(
     It can change only at time 0, or where the two sides of one of its comparisons are equal.
     `was_true` says whether it counts as true before time 0.
     """
-
-    def at(t: float, expr: Expr) -> float:
-        return float(evaluate(expr, values | {"t": t}))
-
     crossings = {0.0}
-    for node in walk(trigger):
-        if node.op in COMPARISONS and "t" in names(node):
-            gap = call("-", *node.args)
-            first = at(0.0, gap)
-            slope = at(1.0, gap) - first
-            if not slope or not math.isclose(at(THIRD_TIME, gap) - first, THIRD_TIME * slope):
+    for comparison in find(COMPARISONS, trigger):
+        if "t" in names(comparison):
+            gap = call("-", *comparison.args)
+            first, second, third = (_value_at(t, gap, values) for t in (0.0, 1.0, THIRD_TIME))
+            slope = second - first
+            if not slope or not math.isclose(third - first, THIRD_TIME * slope):
                 raise ModelError(f"{place} is not at a given time.")
             crossing = float(f"{-first / slope:.15g}")  # without the division's rounding error
             crossings.add(max(0.0, crossing))
+
     times = []
     for crossing in sorted(crossings):
         for t in (crossing, crossing + JUST_AFTER * max(crossing, 1)):
-            is_true = at(t, trigger) != 0
+            is_true = _value_at(t, trigger, values) != 0
             if is_true and not was_true:
                 times.append(crossing)
             was_true = is_true

@@ -16,22 +16,22 @@ from .network import Network
 ONE_PERSON = ([-1], [1], [-1, 1])
 
 
-def declare(network: Network, reactions: list[Event]) -> tuple[dict[str, Any], list[Event] | None]:
+def declare(network: Network) -> tuple[dict[str, Any], list[Event] | None]:
     """The arguments, and the reactions if stochastic simulation needs them and can use them.
 
     It needs them with equations, which do not show which changes happen together. It can use them
     if they make every change, and in whole numbers.
     """
-    rates = _rates_of_change(network, reactions)
+    rates = _rates_of_change(network)
     if not rates:
         raise ModelError("nothing in it changes with time.")
-    compartments = _compartments(network, reactions)
+    compartments = _compartments(network)
     counters = {key: rate for key, rate in rates.items() if key not in compartments}
 
     flows: dict[str, Expr] = {}
     external = {}
     all_are_flows = compartments.isdisjoint(network.rate_rules)
-    for _, rate, changes in reactions:
+    for _, rate, changes in network.reactions:
         moves = {key: change for key, change in changes.items() if key in compartments}
         if sorted(moves.values()) not in ONE_PERSON:
             all_are_flows = False
@@ -43,14 +43,14 @@ def declare(network: Network, reactions: list[Event]) -> tuple[dict[str, Any], l
             external[arrow] = flows[arrow]
     if flows and all_are_flows:
         return {"flows": flows, "counters": counters}, None
-    return {"equations": rates, "external": external}, _in_whole_numbers(network, reactions)
+    return {"equations": rates, "external": external}, _in_whole_numbers(network)
 
 
-def _rates_of_change(network: Network, reactions: list[Event]) -> dict[str, Expr]:
+def _rates_of_change(network: Network) -> dict[str, Expr]:
     """For each state: the rate of each reaction times its stoichiometry, and any rate rule."""
     gains: dict[str, list[Expr]] = defaultdict(list)
     losses: dict[str, list[Expr]] = defaultdict(list)
-    for _, rate, changes in reactions:
+    for _, rate, changes in network.reactions:
         for key, change in changes.items():
             side = gains if change > 0 else losses
             side[key].append(multiply([number(abs(change)), rate]))
@@ -61,20 +61,20 @@ def _rates_of_change(network: Network, reactions: list[Event]) -> dict[str, Expr
     return rates
 
 
-def _compartments(network: Network, reactions: list[Event]) -> set[str]:
+def _compartments(network: Network) -> set[str]:
     """The names that cannot be counters."""
     found: set[str] = set()
-    for _, rate, changes in reactions:
+    for _, rate, changes in network.reactions:
         found.update(names(substitute(rate, network.definitions)))
         products = [key for key in changes if changes[key] > 0]
         found.update(key for key in changes if key not in products or len(products) == 1)
     return found
 
 
-def _in_whole_numbers(network: Network, reactions: list[Event]) -> list[Event] | None:
+def _in_whole_numbers(network: Network) -> list[Event] | None:
     """The reactions as stochastic simulation takes them, or None if it cannot."""
     events = []
-    for label, rate, changes in reactions:
+    for label, rate, changes in network.reactions:
         whole = {key: int(change) for key, change in changes.items()}
         if whole != changes:
             return None

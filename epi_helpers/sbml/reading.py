@@ -1,8 +1,8 @@
 """From an SBML file to the arguments of a model, its parameters and its initial state.
 
-This puts together the network and its events, and adds the initial assignments. One that stays a
-formula, such as "N - I", follows the values that the user changes. What had to be worked out into a
-number does not, and a remark says so.
+This adds the initial assignments to the network and its events. One that stays a formula, such as
+"N - I", follows the values that the user changes. What had to be worked out into a number does not,
+and a remark says so.
 """
 
 import math
@@ -18,13 +18,12 @@ from ..model.notation import plain
 from ..model.parser import parse
 from ..model.schedules import Schedule
 from ..translation import tr
-from .events import TimedEvents
+from .events import NetworkWithEvents
 from .mathml import words_in
-from .network import Network
 from .reactions import declare
 
 
-class SbmlFile(Network):
+class SbmlFile(NetworkWithEvents):
     """All that a file says.
 
     Attributes
@@ -41,16 +40,13 @@ class SbmlFile(Network):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        events = TimedEvents(self)
-        self.remarks += events.remarks
         self.harmless = [tr("Time is in days.")]
-        self.frozen = events.frozen
-        self.given: dict[str, float | str | Schedule] = {**self.values, **events.schedules}
+        self.given: dict[str, float | str | Schedule] = {**self.values, **self.schedules}
         #: For each initial assignment that stays a formula, the names in it.
         self.sources: dict[str, list[str]] = {}
         for assignment in self.initial_assignments:
             self._add_initial_assignment(assignment)
-        self.arguments, self.stochastic_reactions = declare(self, self.reactions + events.resets)
+        self.arguments, self.stochastic_reactions = declare(self)
 
     def _add_initial_assignment(self, assignment: libsbml.InitialAssignment) -> None:
         """Keep it as a formula if that gives libSBML's number, and nothing in it changes later."""
@@ -65,7 +61,7 @@ class SbmlFile(Network):
             self.frozen.update(words_in(assignment.getMath()))
             return
         used = names(expr)
-        changes_later = any(isinstance(self.given.get(each), Schedule) for each in (key, *used))
+        changes_later = self.schedules.keys() & {key, *used}
         if changes_later or not math.isclose(value, self.values.get(key, math.nan)):
             self.frozen.update(used)
         elif used:
