@@ -154,8 +154,8 @@ class Model(Declaration):
         values = resolve(self, params, initial, start)
         if values.runs > 1:
             raise ModelError(
-                "simulate makes one run, but a value is an array. Use ensemble for many runs"
-                + (", and a Series or a dictionary for values by patch." if self.patches else ".")
+                "simulate makes one run, but a value is an array. Use ensemble for many runs. "
+                "With patches, give values by patch as a Series or a dictionary."
             )
         times = output_times(days)
         runs = solve(self, values, times, watch=True)

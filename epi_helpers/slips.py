@@ -6,14 +6,13 @@ to know of a model is cached, so that an ordinary run does not wait for any alge
 """
 
 from functools import lru_cache
-from itertools import chain
 
 import numpy as np
 
 from .aliases import Array, Numbers
 from .cautions import warn
 from .model.declaration import Declaration
-from .model.expression import Expr, evaluate, factors, names, walk
+from .model.expression import Expr, evaluate, factors, find, names
 from .model.schedules import Schedule
 from .model.values import Values
 from .translation import tr
@@ -24,7 +23,7 @@ SIZE_MARGIN = 0.05
 #: A rate is negative if it lies this share of its largest value below 0. Less is rounding error.
 ROUNDING = 1e-6
 #: The operations that can turn positive numbers into a negative one.
-SIGNED_OPERATIONS = {"-", "neg", "sin", "cos", "log", "tanh"}
+SIGNED_OPERATIONS = ("-", "neg", "sin", "cos", "log", "tanh")
 
 
 def warn_of_odd_start(model: Declaration, values: Values, runs: Array) -> None:
@@ -48,8 +47,8 @@ def warn_of_odd_start(model: Declaration, values: Values, runs: Array) -> None:
 @lru_cache
 def _divisors(model: Declaration) -> list[str]:
     """The names that divide something in the equations. A population size is one of them."""
-    nodes = chain.from_iterable(map(walk, model.rates.values()))
-    return names(*(node.args[1] for node in nodes if node.op == "/"))
+    divisions = find(["/"], *model.rates.values())
+    return names(*(division.args[1] for division in divisions))
 
 
 def _warn_of_nobody(model: Declaration, runs: Array) -> None:
@@ -165,7 +164,7 @@ def _rates(model: Declaration) -> dict[str, Expr]:
     rates = {}
     for flow in model.flows:
         rate = model.written_out(flow.rate)
-        if "delay" not in _operations(rate):
+        if not find(["delay"], rate):
             rates[flow.label] = rate
     return rates
 
@@ -176,8 +175,4 @@ def _signed_factors(model: Declaration) -> set[Expr]:
     found: set[Expr] = set()
     for rate in _rates(model).values():
         found.update(*factors(rate))
-    return {factor for factor in found if _operations(factor) & SIGNED_OPERATIONS}
-
-
-def _operations(expr: Expr) -> set[str]:
-    return {node.op for node in walk(expr)}
+    return {factor for factor in found if find(SIGNED_OPERATIONS, factor)}

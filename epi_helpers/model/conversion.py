@@ -140,7 +140,7 @@ class Converter:
         """A column for each patch. A compartment is empty in the patches that are left out."""
         given = {str(patch): entry for patch, entry in value.items()}
         patches = self.model.patches
-        require_known(given, dict.fromkeys(patches), key + " names the unknown patch {}.")
+        require_known(given, dict.fromkeys(patches), f"{key} names the unknown patch {{}}.")
         if key not in self.model.states and len(given) < len(patches):
             raise ModelError(f"{key} needs a value for each of the {len(patches)} patches.")
         columns = [self._number(key, given.get(patch, 0.0)) for patch in patches]
@@ -187,12 +187,13 @@ def _finite_array(key: str, value: Entry) -> Array:
 def _matrix(key: str, given: Entry, patches: list[str]) -> Array:
     """One matrix. The rows and columns of a DataFrame are put in the order of the patches."""
     size = len(patches)
-    demand = f"{key} must be a {size} by {size} matrix of finite numbers"
     if isinstance(given, pd.DataFrame):
         given = given.rename(index=str, columns=str).reindex(index=patches, columns=patches)
-        demand += ", with the patches as row and column labels"
     with suppress(TypeError, ValueError):
         matrix = np.ascontiguousarray(given, dtype=float)
         if matrix.shape == (size, size) and np.isfinite(matrix).all():
             return matrix
-    raise ModelError(f"{demand}.")
+    raise ModelError(
+        f"{key} must be a {size} by {size} matrix of finite numbers. "
+        "A DataFrame needs the patches as row and column labels."
+    )

@@ -111,6 +111,8 @@ class Declaration:
             raise ModelError("Declare a model with flows={...} or with equations={...}: one only.")
         if flows and external:
             raise ModelError("external= goes with equations. As flows, write '-> S' or 'I ->'.")
+
+        # The arguments, with their expressions parsed.
         self.name = name
         self.discrete = discrete
         self.fractions = fractions
@@ -124,19 +126,25 @@ class Declaration:
         self.units = _dictionary(units, "units")
         self.colours = _dictionary(colours, "colours")
         self.patches = [] if patches is None else _patches(patches)
-
-        self.compartments = list(self.printed or _ends(self.flows))
-        self.states = [*self.compartments, *self.counters]
         self.infected = [infected] if isinstance(infected, str) else list(infected or [])
 
+        # The states, and the rate of change of each.
+        self.compartments = list(self.printed or _ends(self.flows))
+        self.states = [*self.compartments, *self.counters]
         self.definitions = expand_definitions(self.where)
         self.rates = {key: self.written_out(self.declared_rate(key), key) for key in self.states}
+
+        # What those rates need: past values, contact matrices and parameters.
         rates = self.rates.values()
+        histories = map(self.written_out, self.history.values())
         self.delays = find(["delay"], *rates)
         self.matrices = list(dict.fromkeys(node.value for node in find(MIXING, *rates)))
-        self.parameters = self._parameters_in(*rates, *map(self.written_out, self.history.values()))
-        spare = self._parameters_in(*self.definitions.values(), *self.disease_free.values())
-        self.known_names = dict.fromkeys(self.parameters + self.matrices + spare)
+        self.parameters = self._parameters_in(*rates, *histories)
+
+        # A name that only `where` or `disease_free` uses may be given a value, but needs none.
+        optional = self._parameters_in(*self.definitions.values(), *self.disease_free.values())
+        self.known_names = dict.fromkeys(self.parameters + self.matrices + optional)
+
         self._check_names()
         self._check_delays()
 
@@ -157,6 +165,7 @@ class Declaration:
         )
 
     def _parameters_in(self, *exprs: Expr) -> list[str]:
+        """The names in these expressions that are neither a state nor the time."""
         return [key for key in names(*exprs) if key not in self.states and key != "t"]
 
     def _check_names(self) -> None:
@@ -173,7 +182,7 @@ class Declaration:
             ("history", self.history, self.states),
             ("units", self.units, [*taken, *self.known_names, "t"]),
         ]:
-            require_known(given, valid, argument + "= has {}, which the model lacks.")
+            require_known(given, valid, f"{argument}= has {{}}, which the model lacks.")
         if any(flow.source and flow.target for flow in self.external):
             raise ModelError("external= takes inflows and outflows only: '-> S' or 'I ->'.")
         if self.matrices and not self.patches:
@@ -203,6 +212,7 @@ def _dictionary(given: Mapping[str, T] | None, argument: str) -> dict[str, T]:
 
 
 def _valid_name(text: object, place: str) -> str:
+    """`text`, if it can name something in a model. An error says that it is in `place`."""
     if not isinstance(text, str) or not NAME.fullmatch(text):
         raise ModelError(
             f"{text!r} in {place} is not a name. Start with a letter; use letters, digits and _."

@@ -38,7 +38,9 @@ from .expression import (
 RESERVED = ("exp", "log", "sqrt", "sin", "cos", "min", "max")
 #: Without a bracket after them, the last two are ordinary names.
 FUNCTIONS = (*RESERVED, "abs", "tanh")
+#: A letter or an underscore, then any of those and digits.
 NAME = re.compile(r"[^\W\d]\w*")
+#: Digits with or without a decimal point, then any exponent: 3, 0.5, .5 or 1e-6.
 NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 #: A number, a name, an operator of two characters, or any other character but a space.
 TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\.T\b|\S")

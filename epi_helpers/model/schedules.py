@@ -66,10 +66,7 @@ class Schedule:
         self, values: Iterable[Entry], at: Iterable[Entry], rates: Iterable[Entry]
     ) -> "Schedule":
         """The same kind of schedule with other entries."""
-        # `dataclasses.replace` is slow, and a fit does this at every step.
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), values=tuple(values), at=tuple(at), rates=tuple(rates))
-        return changed
+        return replace(self, values=tuple(values), at=tuple(at), rates=tuple(rates))
 
     def map(self, change: Callable[[str, int, Any], Any]) -> "Schedule":
         """A copy in which `change(field, index, entry)` replaces every entry."""

@@ -49,13 +49,13 @@ class Values:
 
     def on(self, day: Numbers) -> dict[str, Any]:
         """Every parameter's value on a day, or on an array of days, ready for `evaluate`."""
-        now = self.params | self.matrices | {"t": day}
+        now = self.params | self.matrices
         for key, value in now.items():
             if isinstance(value, Schedule):
                 now[key] = value(day)
-            elif key in self.matrices and isinstance(value, list):
+            elif isinstance(value, list):  # a matrix that changes
                 now[key] = [(weight(day), matrix) for weight, matrix in value]
-        return now
+        return now | {"t": day}
 
 
 def resolve(
@@ -82,42 +82,46 @@ def resolve(
     converter = Converter(model, params, initial, start)
     require_known(initial, model.states, "initial has {}, not a compartment.")
 
-    values = Values({}, {}, {})
+    numbers = {}
+    matrices = {}
     for key, given in params.items():
         if key in model.states:
             raise ModelError(f"{key!r} is a compartment: its value goes in initial, not params.")
         if key in model.matrices:
-            values.matrices[key] = converter.matrix(key, given)
+            matrices[key] = converter.matrix(key, given)
         else:
-            values.params[key] = converter.lookup(key)
+            numbers[key] = converter.lookup(key)
+
+    state = {}
     for key in model.states:
-        value = values.initial[key] = fixed(key, converter.lookup(key))
-        if not allow_negative and any_run(value < 0) and not model.signed:
-            raise ModelError(f"The initial value of {key} is negative ({np.min(value):g}).")
-    values.runs = converter.runs
+        state[key] = fixed(key, converter.lookup(key))
+        if not allow_negative and any_run(state[key] < 0) and not model.signed:
+            raise ModelError(f"The initial value of {key} is negative ({np.min(state[key]):g}).")
 
     if required is None:
         required = model.parameters + model.matrices
     _check_parameters(model, params, required, converter.used.union(also_used))
-    return values
+    return Values(numbers, state, matrices, converter.runs)
 
 
 def _check_parameters(
     model: Declaration, params: Given, required: Iterable[str], also_used: set[str]
 ) -> None:
-    """Raise if a parameter is missing, or if one is given that nothing uses."""
-    missing = [key for key in required if key not in params]
-    wanted = ", ".join(missing)
-    hints = "".join(_product_hint(key, [*model.states, *model.where, *params]) for key in missing)
+    """Raise if a parameter is given that nothing uses, or if one is missing.
+
+    One message says both, because the first is most often the second, misspelt.
+    """
+    faults = []
     used = also_used.union(model.known_names, model.file_values)
-    for key in params:
-        if key not in used:  # most often a missing parameter, misspelt
-            also = f" No value is given for {wanted}.{hints}" if missing else ""
-            raise ModelError(
-                f"{model.name} has no parameter {key!r}. {nearest(key, model.known_names)}{also}"
-            )
-    if missing:
-        raise ModelError(f"{model.name} needs a value for {wanted} in params.{hints}")
+    if unused := [key for key in params if key not in used]:
+        faults.append(
+            f"{model.name} has no parameter {unused[0]!r}. {nearest(unused[0], model.known_names)}"
+        )
+    if missing := [key for key in required if key not in params]:
+        faults.append(f"{model.name} needs a value for {', '.join(missing)} in params.")
+        faults += [_product_hint(key, [*model.states, *model.where, *params]) for key in missing]
+    if faults:
+        raise ModelError(" ".join(filter(None, faults)))
 
 
 def _dictionary(given: Given, argument: str) -> dict[str, object]:
@@ -130,7 +134,7 @@ def _product_hint(word: str, known: list[str]) -> str:
     """If a name such as SI is known names written together: a sentence that suggests S*I."""
     longest_first = sorted(map(str, known), key=len, reverse=True)
     parts = re.findall("|".join(map(re.escape, longest_first)), word)
-    return f" For {word}, did you mean {'*'.join(parts)}?" if "".join(parts) == word else ""
+    return f"For {word}, did you mean {'*'.join(parts)}?" if "".join(parts) == word else ""
 
 
 def parse_output(model: Declaration, text: str, params: Iterable[str]) -> Expr:
