@@ -32,8 +32,9 @@ from .data.faults import anomalies, mend
 from .data.loading import load, load_provinces, places
 from .data.outbreak import outbreak
 from .display.colours import colour
+from .display.figures import figure, from_seaborn
 from .display.fit_plots import plot_fits
-from .display.plots import figure, from_seaborn, panels, plot, plot_counts
+from .display.plots import panels, plot, plot_counts
 from .display.sliders import sliders
 from .display.tables import table, with_interval
 from .errors import DataError, ModelError, ModelWarning

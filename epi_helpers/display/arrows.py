@@ -14,14 +14,12 @@ from .layout import BOX, Edge
 #: How far along its arrow each point is, from 0 to 1.
 ALONG = np.linspace(0, 1, 80)[:, None]
 #: How far the middle of an arrow may bend, to its left or (if negative) its right.
-BENDS = [0.3, -0.3, 0.6, -0.6, 0.9, -0.9, 1.3, -1.3]
-#: Tried first if another arrow goes the opposite way. Each keeps to its left, so that they part.
-TWO_WAY_BENDS = [0.25, 0.6, 0.9, 1.3]
-#: Where the loose end of an outflow or an inflow may be, from its box, in units of LOOSE_LENGTH.
-OUTFLOW_ENDS = [(0, -1), (0, 1), (1, 0)]
-INFLOW_ENDS = [(-1.1, 0), (0, 1), (0, -1)]
-DIAGONAL_ENDS = [(0.9, -0.8), (-0.9, -0.8), (0.9, 0.8), (-0.9, 0.8)]
-LOOSE_LENGTH = 0.85
+BENDS = [0, 0.25, -0.25, 0.6, -0.6, 0.9, -0.9, 1.3, -1.3, 1.8, -1.8]
+#: Where the loose end of an outflow may be, from its box: below, above, or on a diagonal.
+#: Straight down, it would come NEAR a box in the next row, and so it turns away from one.
+OUTFLOW_ENDS = np.array([(0, -1), (0, 1), (-0.9, -0.8), (-0.9, 0.8), (0.9, -0.8), (0.9, 0.8)])
+#: The same upside down, so that an inflow comes from above if it can.
+INFLOW_ENDS = OUTFLOW_ENDS * (1, -1)
 #: How far along its arrow a label may be.
 LABEL_POSITIONS = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8]
 #: Between a label and its own arrow.
@@ -36,31 +34,23 @@ LABEL_PASSES = 3
 
 
 def route_arrows(edges: list[Edge], boxes: dict[str, Array]) -> list[Array]:
-    """The points of each edge's arrow. Short ones choose first, and those with a loose end last."""
-
-    def length(i: int) -> float:
-        source, target = edges[i]
-        if source and target:
-            return float(np.linalg.norm(boxes[source] - boxes[target]))
-        return np.inf
-
-    arrows = [np.empty((0, 2))] * len(edges)
-    for i in sorted(range(len(edges)), key=length):
-        edge = edges[i]
+    """The points of each edge's arrow. Each keeps clear of the boxes and of the earlier arrows."""
+    arrows = []
+    drawn = np.empty((0, 2))
+    for edge in edges:
         own_boxes = [boxes[name] for name in edge if name]
         other_boxes = [boxes[name] for name in boxes if name not in edge]
-        drawn = np.concatenate(arrows)
-        # A bend is a greater fault than another direction for a loose end.
-        cost_of_rank = 0.6 if all(edge) else 0.1
-        least_cost = np.inf
+        candidates = []
+        costs = []
         for rank, route in enumerate(_routes(edge, own_boxes, two_way=edge[::-1] in edges)):
             arrow = route[_count_near(route, own_boxes, BOX + TOUCHING) == 0]
             boxes_hit = _count_near(other_boxes, arrow, BOX + NEAR) > 0
-            on_other_arrows = _count_near(arrow, drawn, ARROW_WIDTH) > 0
-            cost = 100 * boxes_hit.sum() + 12 * on_other_arrows.mean() + cost_of_rank * rank
-            if cost < least_cost:
-                least_cost = cost
-                arrows[i] = arrow
+            points_hit = _count_near(drawn, arrow, ARROW_WIDTH) > 0
+            candidates.append(arrow)
+            costs.append(100 * boxes_hit.sum() + 0.5 * points_hit.sum() + rank)
+        best = candidates[np.argmin(costs)]
+        arrows.append(best)
+        drawn = np.vstack([drawn, best])
     return arrows
 
 
@@ -69,57 +59,45 @@ def _routes(edge: Edge, own_boxes: list[Array], two_way: bool) -> list[Array]:
     source, target = edge
     centre = own_boxes[0]
     if not target:
-        return [centre + LOOSE_LENGTH * ALONG * end for end in OUTFLOW_ENDS + DIAGONAL_ENDS]
+        return [centre + ALONG * end for end in OUTFLOW_ENDS]
     if not source:
-        return [centre + LOOSE_LENGTH * (1 - ALONG) * end for end in INFLOW_ENDS + DIAGONAL_ENDS]
+        return [centre + (1 - ALONG) * end for end in INFLOW_ENDS]
     step = own_boxes[1] - centre
     bulge = 4 * ALONG * (1 - ALONG) * _normal(step)
-    first_bends = TWO_WAY_BENDS if two_way else [0.0]
-    return [centre + step * ALONG + bend * bulge for bend in first_bends + BENDS]
+    # If another arrow goes the opposite way, neither is straight. Each bends left, so they part.
+    bends = BENDS[1:] if two_way else BENDS
+    return [centre + ALONG * step + bend * bulge for bend in bends]
 
 
-def place_labels(edges: list[Edge], arrows: list[Array], sizes: Array, boxes: Array) -> Array:
+def place_labels(arrows: list[Array], sizes: Array, boxes: Array) -> Array:
     """The centre of each arrow's label, from the labels' `sizes` and the `boxes`' centres."""
     labels = np.full_like(sizes, np.nan)  # NaN is near nothing
     for _ in range(LABEL_PASSES):
         for i, arrow in enumerate(arrows):
             size = sizes[i]
             labels[i] = np.nan
-            places = _label_places(edges[i], arrow, size)
-            lines = np.concatenate(arrows)
+            places = _label_places(arrow, size)
+            points = np.concatenate(arrows)
             boxes_hit = _count_near(places, boxes, size + BOX + TOUCHING)
             labels_hit = _count_near(places, labels, size + sizes + TOUCHING)
-            points_covered = _count_near(places, lines, size + TOUCHING / 2)
+            points_covered = _count_near(places, points, size + TOUCHING / 2)
             # Beside another arrow, the label might be taken for that one's.
-            points_near = _count_near(places, lines, size + NEAR)
+            points_near = _count_near(places, points, size + NEAR)
             points_near -= _count_near(places, arrow, size + NEAR)
             rank = np.arange(len(places))
-            costs = (
-                1000 * (boxes_hit + labels_hit)
-                + 4 * points_covered
-                + 0.7 * points_near
-                + 0.5 * rank
-            )
+            costs = 2000 * (boxes_hit + labels_hit) + 8 * points_covered + points_near + rank
             labels[i] = places[costs.argmin()]
     return labels
 
 
-def _label_places(edge: Edge, arrow: Array, size: Array) -> list[Array]:
-    """The candidates for a label's centre: beyond any loose end, then above and below the arrow."""
-    source, target = edge
-    beyond = np.sign(arrow[-1] - arrow[0]) * (size / 2 + LABEL_GAP)
+def _label_places(arrow: Array, size: Array) -> list[Array]:
+    """The candidates for a label's centre: on the left and the right of points along its arrow."""
     places = []
-    if not target:
-        places.append(arrow[-1] + beyond)
-    if not source:
-        places.append(arrow[0] - beyond)
     for position in LABEL_POSITIONS:
         k = int(position * len(arrow))
         point = arrow[k]
-        upwards = _normal(arrow[k + 1] - point)
-        if upwards[1] < 0:
-            upwards = -upwards
-        offset = upwards * (abs(upwards) @ size / 2 + LABEL_GAP)
+        left = _normal(arrow[k + 1] - point)
+        offset = left * (abs(left) @ size / 2 + LABEL_GAP)
         places += [point + offset, point - offset]
     return places
 

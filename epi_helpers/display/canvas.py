@@ -6,7 +6,6 @@ or with seaborn, has the same style.
 
 import io
 from collections.abc import Sequence
-from typing import Literal
 
 import matplotlib
 from cycler import cycler
@@ -29,6 +28,7 @@ matplotlib.rcParams.update(
         "font.size": 10,
         "axes.titlesize": 10,
         "axes.titlelocation": "left",
+        "axes.titlepad": 13,  # the letters of any measures go between a panel and its title
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.grid": True,
@@ -60,10 +60,8 @@ class Dates(ConciseDateFormatter):
 class CourseFigure(Figure):
     """A figure that shows once, as the value of a cell, and whose text form sums it up."""
 
-    def __init__(
-        self, size: tuple[float, float], layout: Literal["constrained"] | None = None
-    ) -> None:
-        super().__init__(size, DOTS_PER_INCH, layout=layout)
+    def __init__(self, size: tuple[float, float]) -> None:
+        super().__init__(size, DOTS_PER_INCH)
         FigureCanvasAgg(self)  # so that it can be drawn without pyplot or a screen
 
     def draw(self, renderer: RendererBase) -> None:

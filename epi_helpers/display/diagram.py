@@ -17,16 +17,16 @@ from ..translation import tr
 from .arrows import place_labels, route_arrows
 from .canvas import CourseFigure
 from .colours import INK, palette
+from .figures import LETTERS_PER_INCH, TITLE_HEIGHT, set_title
 from .layout import BOX, place_boxes
+from .styles import CENTRED
 
 POINTS_PER_INCH = 72
 #: The size in points of a rate, and the largest of a compartment's name.
 LABEL_SIZE = 11
 NAME_SIZE = 14
-#: Judgements, in inches: the margin, the height of the title, and a letter's width in it.
+#: Round the drawing, in inches. A judgement.
 MARGIN = 0.12
-TITLE_HEIGHT = 0.5
-LETTER_WIDTH = 0.105
 
 
 class Diagram(CourseFigure):
@@ -52,45 +52,37 @@ def flow_diagram(model: Declaration, title: str | None = None) -> Diagram:
         from ..analysis.flows import flows_of  # only now, as it loads SymPy
 
         flows = flows_of(model, keep_names=True)
-    edges = [(flow.source, flow.target) for flow in flows]
-    labels = [_rate_label(flow) for flow in flows]
+    # Inflows and outflows can point any way, so they are drawn last, where there is room.
+    ordered = sorted(flows, key=lambda flow: not (flow.source and flow.target))
+    edges = [(flow.source, flow.target) for flow in ordered]
+    labels = list(map(_rate_label, ordered))
     sizes = np.reshape([_size(label) for label in labels], (-1, 2))
     boxes = place_boxes(model.compartments, edges, sizes)
     centres = np.array(list(boxes.values()))
     arrows = route_arrows(edges, boxes)
-    places = place_labels(edges, arrows, sizes, centres)
+    places = place_labels(arrows, sizes, centres)
 
     heading = title or model.name
     outline = np.concatenate(
         [centres - BOX / 2, centres + BOX / 2, places - sizes / 2, places + sizes / 2, *arrows]
     )
     left, bottom = outline.min(axis=0) - MARGIN
-    right, top = outline.max(axis=0)
+    right, top = outline.max(axis=0) + MARGIN
     top += TITLE_HEIGHT
-    right = max(right + MARGIN, left + LETTER_WIDTH * len(heading) + 0.2)
+    right = max(right, left + len(heading) / LETTERS_PER_INCH + 2 * MARGIN)
     caption = title or tr("Flow diagram of {name}", name=model.name)
     canvas = Diagram((right - left, top - bottom), flows, caption)
+    set_title(canvas, heading)
     canvas.set_label(f"flow diagram of {heading}")
     ax = canvas.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
     ax.set_axis_off()
-    # An export finds the title by its `gid`, and puts the caption in its place.
-    ax.text(
-        left + 0.1,
-        top - 0.1,
-        heading,
-        va="top",
-        size=11.5,
-        weight="bold",
-        parse_math=False,
-        gid="title",
-    )
     for name, shade in palette(model.compartments, model.colours).items():
         _draw_box(ax, name, boxes[name], shade)
-    head = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 13}
+    head = {"arrowstyle": "-|>", "color": INK, "shrinkB": 0, "mutation_scale": 13}
     for arrow, (x, y), label in zip(arrows, places, labels, strict=True):
         ax.plot(*arrow[:-1].T, color=INK, lw=1.1)
-        ax.annotate("", arrow[-1], arrow[-3], arrowprops=head)
-        ax.text(x, y, label, size=LABEL_SIZE, ha="center", va="center")
+        ax.annotate("", arrow[-1], arrow[-4], arrowprops=head)
+        ax.text(x, y, label, size=LABEL_SIZE, **CENTRED)
     return canvas
 
 
@@ -109,18 +101,10 @@ def _size(label: str) -> Array:
 
 def _draw_box(ax: Axes, name: str, centre: Array, shade: str) -> None:
     """A compartment's box. A long name is made smaller, to fill 85% of the width."""
-    x, y = centre
     width, height = BOX
-    box = FancyBboxPatch(
-        (x - width / 2, y - height / 2),
-        width,
-        height,
-        boxstyle="round,pad=0,rounding_size=0.08",
-        facecolor=(shade, 0.16),
-        edgecolor=shade,
-        lw=1.8,
-    )
-    ax.add_patch(box)
+    corner = centre - BOX / 2
+    outline = "round,pad=0,rounding_size=0.08"
+    ax.add_patch(FancyBboxPatch(corner, width, height, outline, fc=(shade, 0.16), ec=shade, lw=1.8))
     text = f"${latex_name(name)}$"
     size_that_fits = LABEL_SIZE * 0.85 * width / _size(text)[0]
-    ax.text(x, y, text, size=min(NAME_SIZE, size_that_fits), ha="center", va="center")
+    ax.annotate(text, tuple(centre), size=min(NAME_SIZE, size_that_fits), **CENTRED)

@@ -15,9 +15,9 @@ from ..drawable import draw
 from ..errors import ModelError, require_known
 from ..translation import for_later, tr
 from .colours import BLACK, BLUE, GREY, INK, colour, palette
-from .plots import panel
+from .figures import panel
 from .sensitivity_plots import symbol
-from .styles import BESIDE, Style, short_number
+from .styles import BESIDE, Style, short_number, shorten_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +61,7 @@ def plot_phase_plane(plane: PhasePlane, title: str | None, ax: Axes | None = Non
     # A nullcline is the contour on which one compartment's rate of change is 0.
     for i, (name, shade) in enumerate(palette(plane.names, plane.model.colours).items()):
         rate = plane.rates_on_grid.T[i]
-        ax.contour(*plane.grid.T, rate, [0], colors=shade, linestyles="--", linewidths=1.6)
+        ax.contour(*plane.grid.T, rate, [0], colors=shade, linestyles="--")
         # A contour has no entry in a legend, so an empty line stands for it.
         ax.plot([], "--", color=shade, label=tr("nullcline of {name}", name=symbol(name)))
     style = ".-" if plane.model.discrete else "-"
@@ -75,13 +75,11 @@ def plot_phase_plane(plane: PhasePlane, title: str | None, ax: Axes | None = Non
             color=BLACK,
             mfc=FILLINGS[point.stable],
             ms=8,
-            zorder=3,
             label=tr(point.classification or ""),
         )
 
     ax.set(xlim=plane.limits[0], ylim=plane.limits[1], xlabel=symbol(x), ylabel=symbol(y))
-    ax.xaxis.set_major_formatter(short_number)
-    ax.yaxis.set_major_formatter(short_number)
+    shorten_numbers(ax)
     ax.grid(False)
     held = tr("a slice: {names} held fixed", names=", ".join(plane.held)) if plane.held else None
     _legend_without_repeats(ax, BESIDE | {"title": held})

@@ -19,10 +19,11 @@ from ..fitting.profile import THRESHOLD, Profile
 from ..fitting.result import Fit
 from ..fitting.validation import Validation
 from ..translation import term, tr
-from .colours import BLUE, GREY, RED, colour
+from .colours import GREY, RED, colour
+from .figures import WIDTH, figure, from_seaborn, style_axes
 from .measures import KEY_HEIGHT, Measures, mark_measures
-from .plots import WIDTH, figure, from_seaborn, plot, style_axes
-from .styles import BESIDE, HOLLOW, draw_band, draw_points, short_number
+from .plots import plot
+from .styles import BESIDE, draw_band, draw_held_out, draw_points, shorten_numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,7 @@ def plot_fit(
     for (top, bottom), series in zip(axes.T, shown, strict=True):
         table = fit.residuals[series.name]
         shade = colour(series.name)
-        draw_points(top, table["data"], label=data_label)
+        draw_points(top, table["data"], data_label)
         top.plot(table["model"], color=shade, label=tr("model"))
         style_axes(top, table.index, _axis_label(series), log, xlabel="")
         top.legend()
@@ -78,7 +79,7 @@ def plot_fit(
         # If the model is right, about 95% of the residuals are within 2 standard deviations.
         bottom.axhspan(-2, 2, color=GREY, alpha=0.12, lw=0)
         bottom.axhline(0, color=GREY, lw=0.8)
-        draw_points(bottom, table["residual"], shade)
+        draw_points(bottom, table["residual"], shade=shade)
         style_axes(bottom, table.index, tr("data − model\n(standard dev.)"))
     return canvas
 
@@ -88,10 +89,8 @@ def plot_profile(profile: Profile, title: str | None, xlabel: str | None = None)
     """The profile likelihood, and the level at which it leaves the confidence interval."""
     title = title or tr("Profile likelihood of {name}", name=profile.name)
     canvas, ax = figure(title, simulated=profile.simulated)
-    ax.plot(
-        profile.values, profile.excess, "o-", color=BLUE, ms=4, label=tr("best fit at this value")
-    )
-    ax.axhline(THRESHOLD, color=RED, ls="--", lw=1.2, label=tr("edge of the 95% interval"))
+    ax.plot(profile.values, profile.excess, "o-", label=tr("best fit at this value"))
+    ax.axhline(THRESHOLD, color=RED, ls="--", label=tr("edge of the 95% interval"))
     ax.set(xlabel=xlabel or profile.name, ylabel=tr("2 × log-likelihood lost"))
     ax.legend()
     return canvas
@@ -112,7 +111,7 @@ def plot_pairs(
     title = title or tr("The posterior, pair by pair")
     if not posterior.converged:
         title += tr(" (not converged)")
-    histogram = {"bins": 30, "color": BLUE}
+    histogram = {"bins": 30}
     grid = pairplot(
         draws[names].iloc[::thinning],
         kind="hist",
@@ -124,8 +123,7 @@ def plot_pairs(
     grid.figure.set_size_inches(WIDTH, 0.8 + 1.45 * len(names))
     for ax in grid.figure.axes:
         ax.locator_params(nbins=3)
-        ax.xaxis.set_major_formatter(short_number)
-        ax.yaxis.set_major_formatter(short_number)
+        shorten_numbers(ax)
         ax.grid(False)
     return from_seaborn(grid, title, simulated=posterior.simulated)
 
@@ -142,14 +140,14 @@ def plot_bands(
         quantiles = bands.quantiles[series.name]
         fitted = bands.data[series.name]
         shade = colour(series.name)
-        draw_band(ax, quantiles[0.025], quantiles[0.975], shade, alpha=0.18, label="95%")
+        draw_band(ax, quantiles[0.025], quantiles[0.975], shade, label="95%")
         draw_band(ax, quantiles[0.25], quantiles[0.75], shade, alpha=0.35, label="50%")
         ax.plot(quantiles[0.5], color=shade, label=tr("median"))
-        draw_points(ax, fitted, label=tr("fitted to"))
+        draw_points(ax, fitted, tr("fitted to"))
         if later is not None:
             counts = pd.Series(series.taken_from(later, bands.start), quantiles.index)
             unseen = counts[counts.index > fitted.index[-1]]
-            ax.plot(unseen, "o", label=tr("reported later"), **HOLLOW)
+            draw_held_out(ax, unseen, tr("reported later"))
         style_axes(ax, quantiles.index, _axis_label(series), log)
         ax.legend()
     return canvas
@@ -166,11 +164,11 @@ def plot_validation(validation: Validation, title: str | None, log: bool = False
         earlier = weeks[~weeks["held out"]]
         later = weeks[weeks["held out"]]
         ax.axvspan(earlier.index[-1], weeks.index[-1], color=GREY, alpha=0.1, lw=0)
-        ax.plot(weeks["model"], color=BLUE, label=tr("model"))
+        ax.plot(weeks["model"], label=tr("model"))
         for name, dashes in ("flat", "--"), ("trend", ":"):
             ax.plot(later[name], dashes, color=GREY, label=tr("{name} baseline", name=term(name)))
-        draw_points(ax, earlier["data"], label=tr("earlier weeks"))
-        ax.plot(later["data"], "o", label=tr("held out"), **HOLLOW)
+        draw_points(ax, earlier["data"], tr("earlier weeks"))
+        draw_held_out(ax, later["data"], tr("held out"))
         style_axes(ax, weeks.index, _axis_label(series), log)
     ax.legend(**BESIDE)  # of the last panel, for them all
     return canvas

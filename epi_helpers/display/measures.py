@@ -12,7 +12,7 @@ import numpy as np
 
 from ..dates import as_date
 from ..translation import local
-from .colours import GREY, INK, RED
+from .colours import GREY, RED
 from .styles import panels_across
 
 if TYPE_CHECKING:
@@ -56,19 +56,11 @@ def mark_measures(ax: Axes, measures: Measures | None) -> None:
         if left <= x <= right:
             line = ax.axvline(x, color=GREY, lw=0.8, ls=":", zorder=1)
             key[line] = f"({letter}) {label}"
-            # Crowded letters take turns in two rows.
+            # Crowded letters take turns above and below the top edge of the panel.
             lowered = x - previous < least_gap and not lowered
             previous = x
-            ax.annotate(
-                letter,
-                (x, 1),
-                (0, -9 if lowered else 0),
-                xycoords=("data", "axes fraction"),
-                textcoords="offset points",
-                ha="center",
-                size=8,
-                color=INK,
-            )
+            side = "top" if lowered else "bottom"
+            ax.text(x, 1, letter, transform=line.get_transform(), ha="center", va=side, size=8)
     if key and not ax.figure.legends:
         _add_key(ax.figure, key)
 

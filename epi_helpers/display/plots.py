@@ -1,206 +1,31 @@
-"""Figures of runs and of data, and the titled panels that every other figure begins from.
-
-Matplotlib is slow to import, so it is imported only when the first figure is made.
-"""
+"""Figures of runs and of data: curves over time, in one panel or several."""
 
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from .. import environment
 from ..errors import DataError, require_known
-from ..text import notices
 from ..translation import term, tr
-from .colours import GREY, RED, colour, palette
+from .colours import GREY, colour, palette
+from .figures import figure, panel, style_axes
 from .measures import KEY_HEIGHT, Measures, mark_measures
-from .styles import (
-    BESIDE,
-    DATA_GREY,
-    HOLLOW,
-    Style,
-    draw_band,
-    draw_points,
-    panels_across,
-    short_number,
-)
+from .styles import BESIDE, DATA_GREY, Style, draw_band, draw_held_out, draw_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.typing import LegendLocType
-    from seaborn import FacetGrid, PairGrid
-
-    from .canvas import CourseFigure
 
 #: One curve, or several by their labels.
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.Series]
-#: Of a figure, in inches.
-WIDTH = 8.6
-#: The room that a title needs: its height in inches, and its letters to an inch. A judgement.
-TITLE_HEIGHT = 0.4
-LETTERS_PER_INCH = 9.6
-#: The fewest and the most dates on an axis, with one, two, or more panels across. A judgement.
-DATE_TICKS = [(3, 12), (3, 7), (2, 5)]
 #: A legend takes one more column for every so many curves. A judgement.
 CURVES_PER_COLUMN = 7
-
-
-def figure(
-    title: str,
-    rows: int = 1,
-    columns: int = 1,
-    *,
-    height: float | None = None,
-    width: float = WIDTH,
-    simulated: bool = False,
-    **options: Any,
-) -> tuple[CourseFigure, Any]:
-    """An empty Matplotlib figure and its axes, in the course's style.
-
-    Parameters
-    ----------
-    title : str
-        The finding that it shows.
-    rows, columns : int
-        How many panels there are, down and across.
-    height, width : float, optional
-        In inches. By default the height suits the number of rows.
-    simulated : bool
-        Whether to stamp it as made from simulated data.
-    **options
-        For Matplotlib's `Figure.subplots`, such as `sharex=True`.
-
-    Returns
-    -------
-    figure : Figure
-        End the cell with it, to show it.
-    axes : Axes, or an array of them
-        The panels to draw on.
-
-    Examples
-    --------
-    >>> figure, ax = epi.figure("Prevalence peaks when a third are still susceptible")
-    >>> lines = ax.plot(run["S"], run["I"])
-    >>> figure.get_label()
-    'Prevalence peaks when a third are still susceptible'
-    """
-    from .canvas import CourseFigure
-
-    canvas = CourseFigure((width, height or 1.2 + 2.5 * rows), layout="constrained")
-    _add_title_and_notice(canvas, title, simulated)
-    return canvas, canvas.subplots(rows, columns, **options)
-
-
-def from_seaborn(grid: FacetGrid | PairGrid, title: str, *, simulated: bool = False) -> Figure:
-    """A grid of seaborn's panels as a figure of the course, which nbval and `epi export` can read.
-
-    Parameters
-    ----------
-    grid : FacetGrid or PairGrid
-        What `relplot`, `displot`, `catplot` or `pairplot` returns. seaborn's other functions
-        need no help: give them `ax=`, from `epi.figure`.
-    title : str
-        The finding that it shows.
-    simulated : bool
-        Whether to stamp it as made from simulated data.
-
-    Returns
-    -------
-    Figure
-        The grid's own figure, with the title above it and any legend on its right.
-
-    Examples
-    --------
-    >>> import seaborn
-    >>> grid = seaborn.relplot(run, x="S", y="I", height=2.5)
-    >>> epi.from_seaborn(grid, "One wave").get_label()
-    'One wave'
-    """
-    from seaborn import FacetGrid, PairGrid, move_legend
-
-    from .canvas import adopt
-
-    if not isinstance(grid, FacetGrid | PairGrid):
-        raise DataError("Give what seaborn's relplot, displot, catplot or pairplot returns.")
-    canvas = adopt(grid.figure)
-    canvas.set(layout_engine="constrained", figheight=canvas.get_figheight() + TITLE_HEIGHT)
-    if grid.legend:
-        move_legend(grid, "outside right center")
-    _add_title_and_notice(canvas, title, simulated)
-    return canvas
-
-
-def panel(
-    title: str, ax: Axes | None, *, pad: float = 6, simulated: bool = False, **options: Any
-) -> tuple[Figure, Axes]:
-    """Where to draw: on `ax`, with the title `pad` points above it, or else on a new `figure`."""
-    if ax is None:
-        return figure(title, simulated=simulated, **options)
-    canvas = cast("Figure", ax.figure)
-    ax.set_title(title, pad=pad)
-    if simulated:
-        _stamp(canvas, simulated)
-    return canvas, ax
-
-
-def _add_title_and_notice(canvas: Figure, title: str, simulated: bool) -> None:
-    if changed := environment.changed_settings():
-        # A title states a finding, which may no longer be true.
-        title = tr("Rerun with another {names}: read this figure afresh", names=", ".join(changed))
-    set_title(canvas, title)
-    _stamp(canvas, simulated)
-
-
-def set_title(canvas: Figure, title: str) -> None:
-    """Put a title over the whole figure, and in its text form."""
-    canvas.set_label(title)
-    heading = textwrap.fill(title, int(canvas.get_figwidth() * LETTERS_PER_INCH))
-    canvas.suptitle(heading, x=0.01, ha="left", size=11.5, weight="bold", parse_math=False)
-
-
-def _stamp(canvas: Figure, simulated: bool) -> None:
-    """Say under the figure, once, if its data are simulated or its settings are not the paper's."""
-    notice = ". ".join(notices(simulated))
-    label = str(canvas.get_label())
-    if notice not in label:
-        canvas.supxlabel(notice, x=0.99, ha="right", color=RED, size=10, weight="bold")
-        canvas.set_label(f"{label} ({notice})")
-
-
-def style_axes(
-    ax: Axes, index: pd.Index, ylabel: str, log: bool = False, xlabel: str | None = None
-) -> None:
-    """Set the ticks and the labels of a panel whose curves have this index, of dates or days."""
-    from matplotlib.dates import AutoDateLocator
-
-    from .canvas import Dates
-
-    if isinstance(index, pd.DatetimeIndex):
-        fewest, most = DATE_TICKS[min(panels_across(ax), len(DATE_TICKS)) - 1]
-        locator = AutoDateLocator(minticks=fewest, maxticks=most)
-        # Each list is for ticks that are years, months, days, hours, minutes or seconds apart.
-        formatter = Dates(
-            locator,
-            formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
-            zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
-            offset_formats=["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y"],
-        )
-        ax.xaxis.set(major_locator=locator, major_formatter=formatter)
-    else:
-        ax.set_xlabel(term(index.name or "day"))
-        ax.xaxis.set_major_formatter(short_number)
-    if xlabel is not None:
-        ax.set_xlabel(xlabel)
-    if log:
-        ax.set_yscale("log", nonpositive="mask")
-        ax.yaxis.set_minor_formatter("")
-    ax.yaxis.set_major_formatter(short_number)
-    ax.set_ylabel(term(ylabel))
+#: A dictionary with one of these keys holds arguments for `plot`, and not curves by their labels.
+KINDS_OF_CURVE = {"lines", "points", "bands", "dashed"}
 
 
 def plot(
@@ -280,8 +105,7 @@ def plot(
         raise DataError("There is nothing to draw.")
 
     simulated = any(curve.attrs.get("simulated") for curve in every)
-    # The letters of the measures go between the panel and its title.
-    canvas, ax = panel(title, ax, pad=13 if measures else 6, simulated=simulated)
+    canvas, ax = panel(title, ax, simulated=simulated)
     shades = palette(solid | dashes | reported, colours)
     for label, band in bands.items():
         draw_band(ax, band["low"], band["high"], shades[label])
@@ -291,13 +115,13 @@ def plot(
         ax.plot(curve, "--", color=shades[label], label=None if label in solid else term(label))
     _draw_reported(ax, reported, solid | dashes, shades)
     for label, curve in unseen.items():
-        ax.plot(curve, "o", label=term(label or "held out"), zorder=1.5, **HOLLOW)
+        draw_held_out(ax, curve, term(label or "held out"))
     if level is not None:
         ax.axhline(level, color=GREY, lw=1)
 
     style_axes(ax, every[0].index, ylabel, log, xlabel)
     if ylim:
-        ax.set_ylim(*ylim)
+        ax.set_ylim(ylim)
     mark_measures(ax, measures)
     if legend == "right":
         ax.legend(**BESIDE)
@@ -335,7 +159,7 @@ def _draw_reported(
             name = tr("{label}, reported", label=name)
         elif curves and len(reported) == 1:
             shade = DATA_GREY
-        draw_points(ax, values, shade, alpha=0.55, label=name, zorder=1.5)
+        draw_points(ax, values, name, shade)
 
 
 def _legend_labels(ax: Axes) -> list[str]:
@@ -384,10 +208,7 @@ def panels(
     canvas, _ = figure(title, rows, columns, height=height, sharey=share)
     earlier_legends = []
     for ax, (heading, part) in zip(canvas.axes, parts.items(), strict=False):
-        # A dictionary that names a kind of curve is arguments; the others are curves by label.
-        are_arguments = isinstance(part, dict) and {"lines", "points", "bands", "dashed"} & set(
-            part
-        )
+        are_arguments = isinstance(part, dict) and KINDS_OF_CURVE.intersection(part)
         own = part if are_arguments else {"lines": part}
         arguments: Style = {"lines": None, **common, **own}
         plot(title=heading, ax=ax, **arguments)

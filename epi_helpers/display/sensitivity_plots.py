@@ -13,8 +13,8 @@ from ..model.notation import latex_name
 from ..sensitivity.sobol import Sobol
 from ..translation import local, tr
 from .colours import BLUE, GREY, ORANGE, SEQUENCE
-from .plots import panel, style_axes
-from .styles import BESIDE, Style, draw_band
+from .figures import panel, style_axes
+from .styles import BESIDE, CENTRED, Style, draw_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 FEW_VALUES = 3
 #: The area of the disc for an index of 1, in square points.
 FULL_AREA = 3000
+#: From a disc outwards to the middle of its text, across and up, in points: past the largest ring.
+TEXT_OFFSET = (66, 44)
 #: The ring for a total index, and the line for an interaction that may be 0.
 RING: Style = {"color": "white", "edgecolor": ORANGE, "lw": 2}
 DOTTED: Style = {"lw": 0.8, "ls": ":"}
@@ -95,33 +97,26 @@ def _draw_network(ax: Axes, indices: Sobol) -> None:
         ends = np.array([places[label] for label in pair])
         is_significant = share > indices.second_error[pair]
         style = {"lw": 1 + 60 * share, "alpha": 0.6} if is_significant else DOTTED
-        ax.plot(*ends.T, color=GREY, zorder=1, **style)
+        ax.plot(*ends.T, color=GREY, zorder=0, **style)
         if is_significant or len(labels) <= FEW_VALUES:
             x, y = [0.55, 0.45] @ ends  # off the middle, where lines cross
             backing = {"fc": "white", "ec": "none", "pad": 1.5}
-            ax.text(x, y, local(share, "z.2f"), ha="center", va="center", bbox=backing)
+            ax.text(x, y, local(share, "z.2f"), bbox=backing, **CENTRED)
 
-    for label, (x, y) in places.items():
+    for label, place in places.items():
         first = max(indices.first[label], 0)  # an estimate can fall just below 0
         total = indices.total[label]
-        ax.scatter(x, y, 20 + FULL_AREA * total, zorder=2, **RING)
-        ax.scatter(x, y, FULL_AREA * first, color=BLUE, lw=0, zorder=3)
-        beyond_ring = 8 + 28 * total**0.5  # in points
-        on_the_left = round(x, 2) < 0  # the top and the bottom of the circle are not
-        ax.annotate(
-            f"{symbol(label)}\n{local(first, '.2f')} / {local(total, '.2f')}",
-            (x, y),
-            (-beyond_ring if on_the_left else beyond_ring, 0),
-            textcoords="offset points",
-            ha="right" if on_the_left else "left",
-            va="center",
-        )
+        x, y = place
+        ax.scatter(x, y, 20 + FULL_AREA * total, **RING)
+        ax.scatter(x, y, FULL_AREA * first, color=BLUE, lw=0)
+        text = f"{symbol(label)}\n{local(first, '.2f')} / {local(total, '.2f')}"
+        ax.annotate(text, place, place * TEXT_OFFSET, textcoords="offset points", **CENTRED)
 
     # These draw nothing, and are there for the legend.
     ax.scatter([], [], 70, color=BLUE, label=tr("first order (area)"))
     ax.scatter([], [], 70, label=tr("total (area)"), **RING)
     ax.plot([], color=GREY, lw=4, label=tr("second order (width)"))
     ax.plot([], color=GREY, label=tr("not told from 0"), **DOTTED)
-    ax.set(xlim=(-1.9, 2.9), ylim=(circle[:, 1].min() - 0.4, 1.4))
+    ax.set(xlim=(-1.9, 2.9), ylim=(circle[:, 1].min() - 0.7, 1.7))
     ax.legend(loc="upper right")
     ax.set_axis_off()

@@ -22,7 +22,8 @@ from ..model.values import Given, parse_output
 from ..solve.runs import output_times, summed_outputs, time_index
 from ..text import rounded
 from ..translation import tr
-from .plots import Curves, plot, set_title
+from .figures import set_title
+from .plots import Curves, plot
 
 if TYPE_CHECKING:
     from ipywidgets import VBox

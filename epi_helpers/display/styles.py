@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 Style = dict[str, Any]
 #: A legend outside its panel, on the right.
 BESIDE: Style = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-#: The points of data that a model has not seen.
-HOLLOW: Style = {"ms": 4.5, "mfc": "white", "mew": 1, "color": BLACK}
+#: Text whose middle is at its position.
+CENTRED: Style = {"ha": "center", "va": "center"}
 #: The colour of data that belong to no one curve.
 DATA_GREY = "#555555"
 #: More points than this are drawn smaller, so that they do not run together. A judgement.
@@ -34,12 +34,21 @@ def draw_band(
     ax.fill_between(low.index, low, high, color=shade, alpha=alpha, lw=0, label=label)
 
 
-def draw_points(
-    ax: Axes, values: pd.Series, shade: str = DATA_GREY, alpha: float = 0.6, **style: Any
-) -> None:
-    """Draw data as points. Other options, such as `label`, go to Matplotlib."""
+def draw_points(ax: Axes, values: pd.Series, label: str = "", shade: str = DATA_GREY) -> None:
+    """Draw data as points, under any curves."""
     size = 3 if len(values) > MANY_POINTS else 4.5
-    ax.plot(values, "o", color=shade, alpha=alpha, ms=size, mew=0, **style)
+    ax.plot(values, "o", color=shade, alpha=0.6, ms=size, mew=0, label=label, zorder=1.5)
+
+
+def draw_held_out(ax: Axes, values: pd.Series, label: str) -> None:
+    """Draw data that a model has not seen, as hollow points."""
+    ax.plot(values, "o", color=BLACK, mfc="white", ms=4.5, label=label)
+
+
+def shorten_numbers(ax: Axes) -> None:
+    """Label the ticks of both axes with `short_number`."""
+    ax.xaxis.set_major_formatter(short_number)
+    ax.yaxis.set_major_formatter(short_number)
 
 
 def short_number(value: float, _position: float) -> str:

@@ -1,7 +1,7 @@
 """Fan charts of forecasts, and the figure of a backtest."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from ..aliases import Array, DateLike
 from ..data.outbreak import WEEK
 from ..dates import is_date
 from ..display.colours import GREY, colour, palette
-from ..display.plots import figure, style_axes
+from ..display.figures import figure, panel, style_axes
+from ..display.styles import draw_band, draw_held_out
 from ..drawable import draw
 from ..errors import DataError, require_known
 from ..translation import term, tr
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 LEAD_IN = 8 * WEEK
 #: The bands of a fan: the levels of their two edges, and their opacity.
 BANDS = [(0.25, 0.75, 0.3), (0.05, 0.95, 0.14)]
-DARK_GREY = "#444444"
 
 
 def plot_forecast(
@@ -79,17 +79,12 @@ def plot_forecast(
     if target is not None:
         require_known([target], targets, "There is no forecast of {}.", DataError)
         targets = [target]
-    if ax is None:
-        simulated = bool(data.attrs.get("simulated"))
-        panels = figure(title, columns=len(targets), simulated=simulated)[0].axes
-    else:
-        panels = [ax]
-        ax.set_title(title)
-    for panel, name in zip(panels, targets, strict=False):
-        _draw_fans(panel, totals[name], {date: fans[date][name] for date in fans}, log)
-    canvas = cast("Figure", panels[0].figure)
-    if not any(panel.get_legend() for panel in canvas.axes):
-        panels[0].legend()
+    simulated = bool(data.attrs.get("simulated"))
+    canvas, axes = panel(title, ax, columns=len(targets), simulated=simulated)
+    for own_ax, name in zip(np.ravel(axes), targets, strict=False):
+        _draw_fans(own_ax, totals[name], {date: fans[date][name] for date in fans}, log)
+        if not any(other.get_legend() for other in canvas.axes):  # one is enough for the figure
+            own_ax.legend()
     return canvas
 
 
@@ -102,17 +97,15 @@ def _draw_fans(ax: "Axes", totals: pd.Series, fans: dict[pd.Timestamp, Array], l
         ends = pd.date_range(date, periods=len(values) + 1, freq=WEEK)
         # Each fan opens from the week that its forecaster saw last.
         opening = np.full(LEVELS, np.maximum(weekly.get(date, np.nan), 0))
-        curves = pd.DataFrame([opening, *values], columns=QUANTILES)
-        ax.plot(ends, curves[0.5], color=shade, label=prefix + tr("median"))
+        curves = pd.DataFrame([opening, *values], ends, QUANTILES)
+        ax.plot(curves[0.5], color=shade, label=prefix + tr("median"))
         for low, high, alpha in BANDS:
             label = prefix + tr("{share:.0%} interval", share=high - low)
-            ax.fill_between(
-                ends, curves[low], curves[high], color=shade, alpha=alpha, lw=0, label=label
-            )
+            draw_band(ax, curves[low], curves[high], shade, alpha, label)
         prefix = "_"  # Matplotlib leaves such labels out of the legend, where one fan is enough
     last = max(date + len(fans[date]) * WEEK for date in fans)
     shown = weekly.reindex(pd.date_range(min(fans) - LEAD_IN, last, freq=WEEK))
-    ax.plot(shown.index, shown, "o", ms=4, mfc="white", color=DARK_GREY, label=tr("reported"))
+    draw_held_out(ax, shown, tr("reported"))
     style_axes(ax, shown.index, tr("new {name} a week", name=term(totals.name)), log)
     if not log:
         ax.set_ylim(bottom=0)
@@ -140,7 +133,7 @@ def plot_backtest(backtest: Backtest, title: str | None) -> "Figure":
             top.plot(weeks, rows["relative WIS"], "o-", color=shades[name], label=term(name))
             bottom.plot(weeks, 100 * rows["in 90%"], "o-", color=shades[name])
         top.set_title(term(target))
-        bottom.axhline(90, color=DARK_GREY, linewidth=1, linestyle=":")
+        bottom.axhline(90, color=GREY, ls=":")
         bottom.set(xlabel=tr("weeks ahead"), xticks=horizons)
     top_row[0].set(ylabel=tr("WIS relative to flat\n(lower is better)"), ylim=(0, None))
     bottom_row[0].set(ylabel=tr("counts inside the\n90% interval (%)"), ylim=(None, 100))

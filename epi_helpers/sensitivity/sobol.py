@@ -7,7 +7,7 @@ value in turn taken from a second set B; B with each in turn taken from A; and B
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ from .outcome import STILL_RISING, Measure, Outcome
 
 #: An index for each value or pair of values; for a curve, a row of them for each day.
 Indices: TypeAlias = pd.Series | pd.DataFrame
+#: What SALib is told of the values: their number, their names and their ranges.
+Problem: TypeAlias = Mapping[str, Any]
 #: The smallest base sample that is accepted. A judgement.
 LEAST_SAMPLE = 8
 #: The numbers held at once while solving. With it, a test keeps a million runs under 1 GB.
@@ -82,66 +84,45 @@ class Sobol(Described, Drawable, Doubtful):
     def __init__(
         self,
         outcome: Outcome,
-        problem: Mapping[str, object],
+        problem: Problem,
         results: Array,
         seed: int,
         doubts: list[str],
     ) -> None:
         """Analyse the `results` of SALib's `problem`. `doubts` are those that the runs raised."""
-        from SALib.analyze.sobol import analyze
-
-        labels = outcome.labels
-        over_time = outcome.measure == "curve"
         self.name = outcome.name
-        self.labels = labels
+        self.labels = labels = outcome.labels
         self.runs = len(results)
-        self.over_time = over_time
+        self.over_time = over_time = outcome.measure == "curve"
 
         # One number, such as a peak, is treated as a curve of one day.
-        by_day = results.reshape(len(results), -1).T
+        by_day = results.reshape(self.runs, -1).T
         varies = np.ptp(by_day, axis=1) > ROUNDING * abs(by_day).max(axis=1)
         if not varies.any():
             raise ModelError(f"The {self.name} is the same in every run: nothing to apportion.")
-        n = len(results) // (2 * len(labels) + 2)
-        most = MOST_RESAMPLES_OF_A_CURVE if over_time else MOST_RESAMPLES
-        resamples = int(np.clip(BOOTSTRAP_SIZE / n, FEWEST_RESAMPLES, most))
+        estimates = [_estimate(problem, values, over_time, seed) for values in by_day[varies]]
 
-        def estimate(blocks: Array, resamples: int, second_order: bool) -> dict[str, Array]:
-            if not second_order:  # which alone needs the runs of B with a value from A
-                blocks = blocks[:, [*range(len(labels) + 1), -1]]
-            return analyze(problem, blocks.ravel(), second_order, resamples, seed=seed)
+        def table(key: str) -> Indices:
+            """One kind of index, or its errors, by label. A curve has a row for each day."""
+            rows = [day[key] for day in estimates]
+            if over_time:
+                return pd.DataFrame(rows, time_index(outcome.times[varies], outcome.start), labels)
+            return pd.Series(rows[0], labels)
 
-        # SALib calls the indices S1, ST and S2, and their errors S1_conf, ST_conf and S2_conf.
-        estimates = []
-        uncertainties = []
-        for values in by_day[varies]:
-            blocks = values.reshape(n, -1)
-            whole = estimate(blocks, resamples, second_order=not over_time)
-            # Only the indices of the half sample are used, so it needs next to no bootstrap.
-            half = estimate(blocks[: n // 2], resamples=2, second_order=False)
-            estimates.append(whole)
-            for key in "S1", "ST":
-                change = abs(whole[key] - half[key]).max()
-                uncertainties.append(max(whole[f"{key}_conf"].max(), change))
-
-        def by_label(key: str) -> Indices:
-            if not over_time:
-                return pd.Series(whole[key], labels)
-            days = time_index(outcome.times[varies], outcome.start)
-            return pd.DataFrame([day[key] for day in estimates], days, labels)
-
-        def by_pair(key: str) -> pd.Series:
+        def table_of_pairs(key: str) -> pd.Series | None:
+            if over_time:
+                return None
             # SALib's matrix has each pair above the diagonal, and NaN elsewhere.
-            return pd.DataFrame(whole[key], labels, labels).stack().dropna()
+            return pd.DataFrame(estimates[0][key], labels, labels).stack().dropna()
 
-        self._first = by_label("S1")
-        self._total = by_label("ST")
-        self._second = None if over_time else by_pair("S2")
-        self.first_error = by_label("S1_conf")
-        self.total_error = by_label("ST_conf")
-        self.second_error: pd.Series = None if over_time else by_pair("S2_conf")
+        self._first = table("S1")
+        self._total = table("ST")
+        self._second = table_of_pairs("S2")
+        self.first_error = table("S1_conf")
+        self.total_error = table("ST_conf")
+        self.second_error: pd.Series = table_of_pairs("S2_conf")
 
-        doubt = max(uncertainties)
+        doubt = max(day["uncertainty"] for day in estimates)
         self.converged = bool(doubt < PRECISION)
         unsettled = tr(
             "The indices have not converged: one is uncertain by {doubt:.2f}. Raise n.", doubt=doubt
@@ -190,6 +171,35 @@ class Sobol(Described, Drawable, Doubtful):
             runs=self.runs,
         )
         return labelled(with_warnings(text, self.warnings))
+
+
+def _estimate(problem: Problem, values: Array, over_time: bool, seed: int) -> dict[str, Array]:
+    """SALib's analysis of one number from each run.
+
+    Its keys are S1, ST and S2 for the first-order, total and second-order indices, and S1_conf and
+    so on for their errors. One is added: "uncertainty" is the largest error of a first-order or a
+    total index, or the most that one has changed since half the sample.
+    """
+    from SALib.analyze.sobol import analyze
+
+    count = len(problem["names"])
+    blocks = values.reshape(-1, 2 * count + 2)
+    n = len(blocks)
+    # Only second-order indices need the runs of B with a value from A, and a curve has none.
+    short_blocks = blocks[:, [*range(count + 1), -1]]
+    used = short_blocks if over_time else blocks
+    most = MOST_RESAMPLES_OF_A_CURVE if over_time else MOST_RESAMPLES
+    resamples = int(np.clip(BOOTSTRAP_SIZE / n, FEWEST_RESAMPLES, most))
+    second_order = not over_time
+    whole = analyze(problem, used.ravel(), second_order, resamples, seed=seed)
+
+    # Only the indices of the half sample are used, so it needs next to no bootstrap.
+    first_half = short_blocks[: n // 2].ravel()
+    half = analyze(problem, first_half, calc_second_order=False, num_resamples=2, seed=seed)
+    errors = [whole["S1_conf"], whole["ST_conf"]]
+    changes = [abs(whole[key] - half[key]) for key in ("S1", "ST")]
+    whole["uncertainty"] = np.nanmax(errors + changes)  # a half that never varies gives NaN
+    return whole
 
 
 def _with_error(share: float, error: float) -> str:

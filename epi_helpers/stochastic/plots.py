@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..aliases import Array, DateLike
 from ..display.colours import BLACK, colour
-from ..display.plots import panel, style_axes
+from ..display.figures import panel, style_axes
 from ..display.styles import draw_band
 from ..errors import ModelError, require_choice, require_known
 from ..model.values import Given
@@ -109,7 +109,7 @@ def plot_stochastic(
             label = tr("{share:.0%} of {runs:,} simulated runs", share=share, runs=runs)
             draw_band(ax, low, high, shade, alpha, label)
         ax.plot(stochastic.median(), color=shade, label=tr("their median"))
-    ax.plot(deterministic.mean(), "--", color=BLACK, lw=1.3, label=tr("deterministic"))
+    ax.plot(deterministic.mean(), "--", color=BLACK, label=tr("deterministic"))
     style_axes(ax, index, tr("{name} (people)", name=show), log)
     ax.legend()
     return canvas

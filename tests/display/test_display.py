@@ -116,3 +116,11 @@ def test_a_measure_has_the_same_letter_in_every_figure():
 
     assert key(run) == ["(A) 9 Mar: Lockdown", "(B) 4 May: Reopening"]
     assert key(run["2020-04-01":]) == ["(B) 4 May: Reopening"]
+
+
+def test_a_forecast_of_simulated_data_is_stamped_on_a_given_panel():
+    data = pd.DataFrame({"cases": 10 * np.arange(60)}, pd.date_range("2020-03-01", periods=60))
+    data.attrs["simulated"] = True
+    figure, ax = epi.figure("Level")
+    epi.plot_forecast(data, epi.flat_forecast(data, 100_000), ax=ax)
+    assert "Simulated" in figure.get_supxlabel()
