@@ -19,7 +19,7 @@ from ..cautions import warn
 from ..errors import DataError, require_known
 from ..text import Described, labelled, markdown_table
 from ..translation import for_later, term, tr
-from .series import gaps_between, require_dated, stopped_at, usual_gap
+from .series import LONG_GAP, gaps_between, is_simulated, require_dated, stopped_at, usual_whole_gap
 
 TOTALS = ("cases", "deaths", "recovered")
 #: By kind of fault, in the order in which they are applied.
@@ -30,8 +30,6 @@ DESCRIPTIONS = {
     "missing": for_later("no figure for {size:,.0f} day(s) from here"),
     "stopped": for_later("the total drops from {size:,.0f} to 0: no longer reported"),
 }
-#: A reading is missing where a gap is over this many usual ones: nearer to two than to one.
-LONG_GAP = 1.5
 #: A series with more gaps than this has them all in one row of the table.
 MOST_GAPS_LISTED = 5
 #: The least count that can be a backlog.
@@ -166,7 +164,7 @@ def anomalies(data: pd.DataFrame) -> Anomalies:
     for column in columns:
         found += _faults(column, data[column].dropna())
     found.sort()
-    found.simulated = bool(data.attrs.get("simulated"))
+    found.simulated = is_simulated(data)
     return found
 
 
@@ -183,7 +181,7 @@ def _faults(column: str, series: pd.Series) -> Iterator[Anomaly]:
         yield Anomaly(dates[end], column, "stopped", -totals[end - 1])
     new = np.diff(totals[:end])
     gaps = gaps_between(dates[:end])
-    usual = usual_gap(gaps)
+    usual = usual_whole_gap(gaps)
     for i in np.flatnonzero(gaps > LONG_GAP * usual):
         yield Anomaly(dates[i] + pd.Timedelta(days=usual), column, "missing", gaps[i] - usual)
     for i in np.flatnonzero(new < 0):
@@ -193,29 +191,44 @@ def _faults(column: str, series: pd.Series) -> Iterator[Anomaly]:
 
 
 def backlogs(new: Array, gaps: Array) -> Iterator[np.intp]:
-    """The positions of the backlogs among new counts that each cover `gaps` days."""
+    """The positions of the backlogs among new counts that each cover `gaps` days.
+
+    A backlog is a count whose rate a day is far above the rates on either side of it.
+    """
     if len(new) <= NEARBY:
         return
-    usual = usual_gap(gaps)
+    usual = usual_whole_gap(gaps)
     rates = new / np.maximum(gaps, usual)
-    days = gaps.cumsum()
-    windows = sliding_window_view(np.pad(rates, NEARBY, constant_values=-np.inf), 2 * NEARBY + 1)
-    neighbours = np.delete(windows, NEARBY, axis=1)
-    second, largest = np.sort(neighbours)[:, -2:].T
-    for i in np.flatnonzero((new >= LEAST_BACKLOG) & (rates > OVER_SECOND * second)):
-        days_after = len(new) - 1 - i
+    second, largest = _two_largest_nearby(rates)
+    candidates = (new >= LEAST_BACKLOG) & (rates > OVER_SECOND * second)
+    for i in np.flatnonzero(candidates):
         limit = OVER_LARGEST * largest[i]
-        if usual > HALF_WEEK and not days_after:
+        if usual > HALF_WEEK and i == len(new) - 1:
             # From one weekly row to the latest, an epidemic can grow severalfold by itself.
             limit *= OVER_LARGEST
-        same_weekday = rates[np.isin(abs(days - days[i]), (7, 14))]
-        if usual == 1 and len(same_weekday) >= LEAST_WEEKDAYS and days_after >= LEAST_DAYS_AFTER:
-            # After days without a report, a large count only makes up for them.
-            days_covered = i + 1 - len(np.trim_zeros(rates[:i], "b"))
-            by_day = max(OVER_SECOND * second[i] * days_covered, OVER_WEEKDAY * max(same_weekday))
-            limit = min(limit, by_day)
+        if usual == 1:
+            limit = min(limit, _daily_limit(rates, gaps.cumsum(), i, second[i]))
         if rates[i] > limit:
             yield i
+
+
+def _two_largest_nearby(rates: Array) -> Array:
+    """Two rows: for each rate, the second largest and the largest of its neighbours."""
+    padded = np.pad(rates, NEARBY, constant_values=-np.inf)
+    windows = sliding_window_view(padded, 2 * NEARBY + 1)
+    neighbours = np.delete(windows, NEARBY, axis=1)  # the rate itself is in the middle
+    return np.sort(neighbours)[:, -2:].T
+
+
+def _daily_limit(rates: Array, days: Array, i: np.intp, second_largest: float) -> float:
+    """The rate above which row `i` of daily rows is a backlog. Infinite if too little is known."""
+    same_weekday = rates[np.isin(abs(days - days[i]), (7, 14))]
+    if len(same_weekday) < LEAST_WEEKDAYS or len(rates) - i <= LEAST_DAYS_AFTER:
+        return np.inf
+    # After days without a report, a large count only makes up for them.
+    last_report = len(np.trim_zeros(rates[:i], "b")) - 1
+    days_covered = i - last_report
+    return max(OVER_SECOND * second_largest * days_covered, OVER_WEEKDAY * max(same_weekday))
 
 
 def mend(data: pd.DataFrame, *remedies: str) -> pd.DataFrame:
@@ -253,7 +266,9 @@ def mend(data: pd.DataFrame, *remedies: str) -> pd.DataFrame:
         mended[column] = _repaired(data[column].dropna(), chosen)
     if "interpolate" in chosen and len(data):
         dates = data.index
-        expected = pd.date_range(dates[0], dates[-1], freq=f"{usual_gap(gaps_between(dates))}D")
+        expected = pd.date_range(
+            dates[0], dates[-1], freq=f"{usual_whole_gap(gaps_between(dates))}D"
+        )
         mended = mended.reindex(dates.union(expected).rename(dates.name))
         mended[columns] = mended[columns].interpolate("time", limit_area="inside")
     mended.attrs = data.attrs | {"mended": chosen}

@@ -15,7 +15,7 @@ from ..dates import as_date
 from ..errors import DataError, require_whole
 from ..translation import tr
 from .faults import mend
-from .series import gaps_between, require_dated
+from .series import gaps_between, require_dated, require_increasing
 
 #: A week with this many cases is busy.
 BUSY = 20
@@ -157,8 +157,7 @@ def _mended_cases(data: pd.DataFrame, begins: pd.Timestamp) -> pd.Series:
     """Total cases from `begins` on, mended so that no backlog or correction passes for spread."""
     if "cases" not in data or data["cases"].isna().all():
         raise DataError("The data have no cases. Name their column with --column cases=HEADING.")
-    if not (data.index.is_monotonic_increasing and data.index.is_unique):
-        raise DataError("The data's dates must increase, each once. Use data.sort_index().")
+    require_increasing(data.index)
     totals = mend(data[["cases"]], "blank", "rescale", "spread")["cases"].loc[begins:].dropna()
     gaps = gaps_between(totals.index)
     days = int(gaps.sum())

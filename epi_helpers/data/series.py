@@ -22,6 +22,8 @@ from ..dates import DAY
 from ..errors import DataError
 from ..translation import term, tr
 
+#: A reading is missing where a gap is over this many usual ones: nearer to two than to one.
+LONG_GAP = 1.5
 #: Corrections are rare: one, or at most this share of the rows in which the series changes.
 RARE_SHARE = 0.15
 #: Together they undo at most this share of its rises.
@@ -139,11 +141,37 @@ def require_dated(data: object) -> None:
         raise DataError("Give a DataFrame indexed by date, as epi.load and epi.read_counts do.")
 
 
+def require_increasing(times: pd.Index) -> None:
+    """Raise unless each date or day comes after the one before."""
+    if not (times.is_monotonic_increasing and times.is_unique):
+        raise DataError(
+            "The data's dates must increase, each once. Use data.sort_index(), or pick one place."
+        )
+
+
+def numbers_in(column: pd.Series) -> Array:
+    """A column as floats, with NaN for each missing value."""
+    try:
+        return column.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise DataError(f"The column {column.name!r} holds something other than numbers.") from None
+
+
+def is_simulated(data: pd.DataFrame | pd.Series) -> bool:
+    """Whether the data are marked as simulated, which all that is made from them must then say."""
+    return bool(data.attrs.get("simulated"))
+
+
 def gaps_between(dates: pd.Index) -> Array:
     """The days from each date to the next."""
     return np.diff(dates.to_numpy("datetime64[us]")) / DAY
 
 
-def usual_gap(gaps: Array) -> int:
-    """The whole days between most readings: 1 for daily rows, and 7 for weekly ones."""
-    return max(1, int(median_low(gaps))) if len(gaps) else 1
+def usual_gap(gaps: Array) -> float:
+    """The median of the days between readings. It is a day if there is only one reading."""
+    return float(median_low(gaps)) if len(gaps) else 1.0
+
+
+def usual_whole_gap(gaps: Array) -> int:
+    """The same in whole days: 1 for daily rows, and 7 for weekly ones."""
+    return max(1, int(usual_gap(gaps)))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..aliases import DateLike
 from ..cautions import require_memory
+from ..data.series import is_simulated
 from ..errors import DataError, ModelError, require_choice, require_whole
 from ..model.declaration import Declaration
 from ..model.expression import names
@@ -119,7 +120,7 @@ def fit(
         observed.series,
         loss,
         start=observed.start,
-        simulated=bool(table.attrs.get("simulated")),
+        simulated=is_simulated(table),
         remarks=observed.remarks + time_remarks,
         observed_names=names(*(series.output for series in observed.series)),
     )

@@ -6,7 +6,7 @@ several initial guesses.
 """
 
 from concurrent.futures import Executor
-from functools import partial
+from functools import lru_cache, partial
 from operator import attrgetter
 
 import numpy as np
@@ -96,26 +96,27 @@ def _least_squares(problem: Problem, x: Array, moving: Array, noise: Array) -> t
     # The Jacobian's runs are solved in one ensemble with the trial, which costs little more.
     # So the first row is the trial, and each of the others takes a step in one unknown.
     directions = np.vstack([0 * x, np.eye(len(x))[moving]])
-    jacobian: Array
 
-    def residuals(trial: Array) -> Array:
-        nonlocal jacobian
+    @lru_cache(maxsize=1)  # SciPy asks for the residuals, and then for the Jacobian at that point
+    def linearise(*trial: float) -> tuple[Array, Array]:
+        """The residuals at a trial, and their Jacobian."""
         x[moving] = trial
         steps = unknowns.difference_steps(x, JACOBIAN_STEP)
         means = problem.trial_means(x + directions * steps)
         rows = problem.loss.residuals(problem.y, means, noise)
         jacobian = (rows[1:] - rows[0]).T / steps[moving]
         jacobian[~np.isfinite(jacobian)] = 0
-        return rows[0]
+        return rows[0], jacobian
 
     if not moving.any():
         return x, True
-    if not abs(residuals(x[moving])).max() < LARGEST_RESIDUAL:  # NaN fails this too
+    residuals, _ = linearise(*x[moving])
+    if not abs(residuals).max() < LARGEST_RESIDUAL:  # NaN fails this too
         return x, False
     found = scipy.optimize.least_squares(
-        residuals,
+        lambda trial: linearise(*trial)[0],
         x[moving],
-        jac=lambda trial: jacobian,
+        jac=lambda trial: linearise(*trial)[1],
         bounds=(unknowns.low[moving], unknowns.high[moving]),
         x_scale=unknowns.scale(x)[moving],
         ftol=TOLERANCE,

@@ -165,8 +165,7 @@ class Posterior(Described, Drawable, Doubtful):
         (20, 101, 4)
         """
         x, _ = self._choose(count)
-        params, initial = self._problem.unknowns.fill(x)
-        return self._problem.for_model(params), initial
+        return self._problem.given_at(x)
 
     def predict(self, until: DayLike | None = None, count: int = 1000, seed: int = 1) -> Bands:
         """Posterior predictive bands for the fitted counts, with the reporting noise included.
@@ -197,10 +196,7 @@ class Posterior(Described, Drawable, Doubtful):
         x, noise = self._choose(count)
         rng = np.random.default_rng(seed)
         counts = ahead.loss.draw(rng, ahead.means(x), ahead.noise_by_value(noise))
-        quantiles = {
-            one.name: pd.DataFrame(part, time_index(one.ends, start), BAND_LEVELS)
-            for one, part in ahead.split(np.quantile(counts, BAND_LEVELS, axis=0).T)
-        }
+        quantiles = ahead.tables(np.quantile(counts, BAND_LEVELS, axis=0).T, BAND_LEVELS)
         data = {
             one.name: pd.Series(one.values, time_index(one.ends, start)) for one in fitted.series
         }
@@ -254,6 +250,18 @@ def _log_posterior(problem: Problem, space: SearchSpace, priors: Priors, points:
     return result
 
 
+def _initial_positions(space: SearchSpace, best: Optimum, walkers: int, seed: int) -> Array:
+    """A row for each walker, scattered closely about the best fit."""
+    exact = np.append(best.x, np.log(best.noise))
+    # Walkers magnify any difference in where they begin, so round it to be alike on every machine.
+    centre = np.array([float(f"{value:.3g}") for value in exact])
+    normal = np.random.default_rng(seed).normal(size=(walkers, len(centre)))
+    points = centre + INITIAL_SCATTER * space.scale(centre) * normal
+    # A walker that lands beyond a bound is reflected in it.
+    points = np.maximum(points, 2 * space.low - points)
+    return np.minimum(points, 2 * space.high - points)
+
+
 def sample(
     problem: Problem, best: Optimum, steps: int, priors: Priors, walkers: int | None, seed: int
 ) -> Posterior:
@@ -266,6 +274,8 @@ def sample(
     for name, prior in priors.items():
         if not hasattr(prior, "logpdf"):
             raise ModelError(f"The prior of {name} must be like scipy.stats.norm(0.2, 0.05).")
+
+    # The noise parameters are sampled too. Their bounds are above 0, so they are on a log scale.
     space = SearchSpace(unknowns.free + [Free(noise, *problem.loss.bounds) for noise in best.noise])
     size = len(space.free)
     walkers = walkers or WALKERS_IN_GROUP * max(2, math.ceil(size / VALUES_PER_GROUP))
@@ -276,13 +286,7 @@ def sample(
         )
     require_memory(BYTES_IN_CHAIN * steps * walkers * size, f"{steps:,} steps", "Take fewer.")
 
-    # Walkers magnify any difference in where they begin, so round it to be alike on every machine.
-    centre = np.array([float(f"{value:.3g}") for value in np.append(best.x, np.log(best.noise))])
-    normal = np.random.default_rng(seed).normal(size=(walkers, size))
-    points = centre + INITIAL_SCATTER * space.scale(centre) * normal
-    # A walker that lands beyond a bound is reflected in it.
-    points = np.maximum(points, 2 * space.low - points)
-    points = np.minimum(points, 2 * space.high - points)
+    points = _initial_positions(space, best, walkers, seed)
     log_posterior = partial(_log_posterior, problem, space, priors)
     if not np.isfinite(log_posterior(points)).all():
         raise ModelError(

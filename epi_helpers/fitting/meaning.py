@@ -18,7 +18,6 @@ from ..data.series import (
     Shape,
     deep_readings,
     shape_of,
-    stopped_at,
     too_steady_for_new_counts,
 )
 from ..errors import DataError, ModelError
@@ -62,7 +61,9 @@ class Output:
     def _values(self) -> Values:
         guesses = self.unknowns.fill(self.unknowns.guess)
         # Another series may use parameters that this one does not. `Problem` refuses true spares.
-        return resolve(self.model, *guesses, self.start, also_used=self.unknowns.params)
+        # The output's own names are there for constants such as pi.
+        also_used = [*self.unknowns.params, *names(self.expr)]
+        return resolve(self.model, *guesses, self.start, also_used=also_used)
 
     @cached_property
     def empties(self) -> bool:
@@ -96,10 +97,6 @@ class Output:
         (curves,) = solve_outputs(self.model, self._values, times, [self.expr])
         curve = curves[0].sum(axis=1)
         return any(np.maximum.accumulate(curve) - curve > FALLING_SHARE * np.ptp(curve))
-
-
-#: The name by which a fit asks whether a total has stopped.
-last_reported = stopped_at
 
 
 def _noisy_total(values: Array) -> bool:
@@ -144,8 +141,7 @@ def check_meaning(
                     name=label,
                 )
             )
-        return holds
-    if holds == "level":
+    if holds in ("new", "level"):
         return holds
     shape = shape_of(readings)
     falls = np.count_nonzero(np.diff(readings) < 0)

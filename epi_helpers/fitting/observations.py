@@ -12,17 +12,17 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from ..aliases import Array, DateLike, DayLike
+from ..data.series import stopped_at, usual_gap
 from ..dates import as_date, day_of
 from ..errors import DataError, ModelError, require_choice, require_known
 from ..model.declaration import Declaration
-from ..model.expression import Expr
 from ..model.values import parse_output
 from ..solve.runs import time_index
 from ..text import rounded
 from ..translation import tr
 from .losses import root_mean_square
-from .meaning import Output, check_meaning, last_reported
-from .observed import WEEK, Observed, readings_of, spans_any, usual
+from .meaning import Output, check_meaning
+from .observed import WEEK, Observed, readings_of, spans_any
 from .time_axis import days_of, require_columns
 from .unknowns import Unknowns
 from .wording import MOST_LISTED, listed, shown_name
@@ -68,8 +68,6 @@ class Options(NamedTuple):
             raise ModelError(
                 f"{name!r} is a level, so it has no {counts} counts. Leave out counts=."
             )
-        if not is_list_like(skip):
-            skip = [] if skip is None else [skip]
         return Options(holds, counts, skip, weight, count_loss)
 
 
@@ -107,7 +105,7 @@ class Observations:
         by_column = {name: options.of_column(name, table) for name in targets}
 
         index = table.index
-        self._row_days = usual(np.diff(days_of(index, index[0])))
+        self._row_days = usual_gap(np.diff(days_of(index, index[0])))
         self.start = None
         if start is not None:
             self.start = as_date(start)
@@ -116,37 +114,37 @@ class Observations:
             if any(column.holds == "new" for column in by_column.values()):
                 # The first count covers the time before its row.
                 self.start -= pd.Timedelta(days=self._row_days)
-        self._days = days = days_of(index, self.start)
-        if days[0] < 0:
+        self._days = days_of(index, self.start)
+        if self._days[0] < 0:
             raise DataError("The data begin before day 0. Cut them, or give an earlier start=.")
 
         self.remarks: list[str] = []
         self.series: list[Observed] = []
         # Columns with the same expression, as for patches, share the runs that check it.
-        outputs: dict[Expr, Output] = {}
+        outputs: dict[str, Output] = {}
         for name, target in targets.items():
             text, place = target if isinstance(target, tuple) else (target, None)
             patch = None
             if place is not None:
                 require_known([place], model.patches, "{} is not a patch.")
                 patch = model.patches.index(place)
-            expr = parse_output(model, text, unknowns.params)
-            output = outputs.setdefault(expr, Output(model, expr, unknowns, self.start, days[-1]))
-            self.series.append(self._cut(table[name], by_column[name], output, patch))
+            if text not in outputs:
+                expr = parse_output(model, text, unknowns.params)
+                outputs[text] = Output(model, expr, unknowns, self.start, self._days[-1])
+            self.series.append(self._cut(table[name], by_column[name], outputs[text], patch))
 
     def _readings(
         self, column: pd.Series, holds: str | None, output: Output
     ) -> tuple[Array, Array, Array]:
         """As `readings_of`, less an end that was no longer reported or a start before day 0."""
         readings, days, missing = readings_of(column, self._days, holds)
-        name = shown_name(column)
-        last = last_reported(readings)
+        last = stopped_at(readings)
         if last and holds in (None, "total") and not output.falls:
             self.remarks.append(
                 tr(
                     "The total of {name} drops to 0 for good, and was left out as no longer "
                     "reported from {date}.",
-                    name=name,
+                    name=shown_name(column),
                     date=self._dates(days[[last]]),
                 )
             )
@@ -156,7 +154,7 @@ class Observations:
                 tr(
                     "The first count of {name} began before day 0, and was left out. To use "
                     "it, number the days so that it ends later.",
-                    name=name,
+                    name=shown_name(column),
                 )
             )
             return readings[1:] - readings[1], days[1:], missing
@@ -169,20 +167,24 @@ class Observations:
         name = column.name
         holds, counts, skip, weight, count_loss = options
         spacing = SPACING[counts]
-        values, ends, missing = self._readings(column, holds, output)
-        holds = check_meaning(name, values, holds, spacing is not None, output, self.remarks)
+        readings, days, missing = self._readings(column, holds, output)
+        holds = check_meaning(name, readings, holds, spacing is not None, output, self.remarks)
+        skipped = _skipped_days(skip, self.start)
 
-        skipped = np.array([day_of(when, self.start) for when in skip], float)
-        if spacing is None:
-            if len(missing):
-                raise DataError(f"The new counts of {name!r} have gaps, so they have no total.")
-            kept = ~np.isin(ends, skipped) & ~np.isin(np.floor(ends), skipped)
-        else:
-            rows = _spaced_rows(ends, spacing)
-            values = np.diff(values[rows])
-            starts = ends[rows[:-1]]
-            ends = ends[rows[1:]]
+        if spacing is not None:
+            # Each value is the growth from one chosen reading to the next.
+            rows = _spaced_rows(days, spacing)
+            values = np.diff(readings[rows])
+            starts = days[rows[:-1]]
+            ends = days[rows[1:]]
             kept = ~spans_any(starts, ends, np.append(skipped, missing))
+        elif len(missing):
+            raise DataError(f"The new counts of {name!r} have gaps, so they have no total.")
+        else:
+            values = readings
+            ends = days
+            # To skip a day is to skip a reading at any hour of it.
+            kept = ~np.isin(ends, skipped) & ~np.isin(np.floor(ends), skipped)
 
         negative = kept & (values < 0)
         if count_loss and negative.any():
@@ -231,11 +233,23 @@ def _targets(
     return observe
 
 
+def _skipped_days(skip: Days | None, start: pd.Timestamp | None) -> Array:
+    """The `skip` of one column, as days since `start`."""
+    given: Any = skip if is_list_like(skip) else [skip]  # None becomes NaN, which is no day
+    days = [day_of(when, start) for when in given]
+    try:
+        return np.array(days, float)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"skip= takes days or dates like '2020-03-16', not {skip!r:.60}."
+        ) from None
+
+
 def _spaced_rows(days: Array, spacing: int) -> list[int]:
     """The first row, and then each that comes `spacing` days or more after the last one chosen."""
     rows = []
     due = -np.inf
-    for row, day in enumerate(days):
+    for row, day in enumerate(days.tolist()):
         if day >= due:
             rows.append(row)
             due = day + spacing - EARLY

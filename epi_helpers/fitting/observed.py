@@ -10,16 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..errors import DataError
+from ..data.series import LONG_GAP, numbers_in, usual_gap
 from ..model.expression import Expr
 from ..translation import tr
 from .time_axis import by_time, days_of, require_columns
 
 #: The days in a week.
 WEEK = 7
-#: A row of new counts follows a missing one if it comes this many usual gaps after the row before:
-#: halfway between one gap and two.
-AFTER_MISSING_ROW = 1.5
 #: Added to the last day of a range, so that rounding error does not leave it out.
 ROUNDING = 1e-9
 
@@ -58,7 +55,7 @@ class Observed:
     @property
     def span(self) -> float:
         """The usual number of days that a new count covers."""
-        return 0.0 if self.starts is None else usual(self.ends - self.starts)
+        return 0.0 if self.starts is None else usual_gap(self.ends - self.starts)
 
     @property
     def kind(self) -> str:
@@ -100,11 +97,6 @@ class Observed:
         return replace(self, starts=starts, ends=np.append(self.ends[kept], later))
 
 
-def usual(gaps: Array) -> float:
-    """The median of some gaps between days; a day if there are none."""
-    return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
-
-
 def spans_any(starts: Array, ends: Array, days: Array) -> Array:
     """For each interval, whether one of the `days` lies after its start and not after its end."""
     days = np.sort(days)
@@ -117,21 +109,17 @@ def readings_of(column: pd.Series, days: Array, holds: str | None) -> tuple[Arra
     New counts are added up. Their total stands still over missing rows, so it must not be
     differenced across them: that is what the third array is for.
     """
-    try:
-        readings = column.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise DataError(f"The column {column.name!r} has values that are not numbers.") from None
-    span = usual(np.diff(days))
+    readings = numbers_in(column)
     present = np.isfinite(readings)
-    readings = readings[present]
-    days = days[present]
     if holds != "new":
-        return readings, days, np.empty(0)
+        return readings[present], days[present], np.empty(0)
+    span = usual_gap(np.diff(days))
+    days = days[present]
     # A count covers the time since the row before; after a missing row, only the usual span.
-    after_missing = np.diff(days, prepend=-np.inf) > AFTER_MISSING_ROW * span
+    after_missing = np.diff(days, prepend=-np.inf) > LONG_GAP * span
     resumed = days[after_missing] - span
     all_days = np.union1d(days, resumed)
-    new = pd.Series(readings, days).reindex(all_days, fill_value=0)
+    new = pd.Series(readings[present], days).reindex(all_days, fill_value=0)
     return new.to_numpy().cumsum(), all_days, resumed[1:]
 
 
@@ -140,6 +128,6 @@ def _interpolate(wanted: Array, days: Array, readings: Array) -> Array:
     if not len(days):
         return wanted * np.nan
     gaps = np.diff(days, prepend=-np.inf, append=np.inf)
-    between_neighbours = gaps[days.searchsorted(wanted)] < 2 * usual(gaps[1:-1])
+    between_neighbours = gaps[days.searchsorted(wanted)] < 2 * usual_gap(gaps[1:-1])
     known = between_neighbours | np.isin(wanted, days)
     return np.where(known, np.interp(wanted, days, readings), np.nan)

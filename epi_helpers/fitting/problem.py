@@ -19,7 +19,7 @@ from ..model.expression import names
 from ..model.labels import single_values
 from ..model.parser import parse
 from ..model.values import Given, Values, resolve
-from ..solve.runs import solve_outputs
+from ..solve.runs import solve_outputs, time_index
 from .losses import LOSSES, NegativeBinomial, root_mean_square
 from .observed import Observed
 from .unknowns import Unknowns
@@ -105,6 +105,13 @@ class Problem:
             yield series, rows[:length]
             rows = rows[length:]
 
+    def tables(self, rows: Array, headings: list) -> dict[str, pd.DataFrame]:
+        """The same parts as tables by day or date, under each series' name."""
+        return {
+            series.name: pd.DataFrame(part, time_index(series.ends, self.start), headings)
+            for series, part in self.split(rows)
+        }
+
     def day(self, when: DayLike | None) -> float:
         """A day or date as a day. None stands for the last day that was fitted."""
         return self.times[-1] if when is None else day_of(when, self.start)
@@ -116,6 +123,11 @@ class Problem:
             if isinstance(value, str) and not is_date(value):
                 wanted.update(names(parse(value)))
         return {key: value for key, value in params.items() if key in wanted}
+
+    def given_at(self, x: Array) -> tuple[dict, dict]:
+        """`params` and `initial` at a point or rows of points, ready for the model's methods."""
+        params, initial = self.unknowns.fill(x)
+        return self.for_model(params), initial
 
     def curves(
         self, values: Values, times: Array, strict: bool = True

@@ -10,11 +10,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 import scipy
+from pandas.api.types import is_numeric_dtype
 
 from ..aliases import Array
 from ..cautions import warn
 from ..data.faults import mend
-from ..data.series import require_total, stopped_at
+from ..data.series import is_simulated, require_total, stopped_at
 from ..errors import DataError, require_whole
 from ..translation import tr
 from .time_axis import by_time
@@ -91,7 +92,7 @@ def r_from_counts(
     found["low"] = scale * scipy.special.gammaincinv(shape, 0.025)
     found["high"] = scale * scipy.special.gammaincinv(shape, 0.975)
     found[sums["infectors"] < LEAST_INFECTORS] = np.nan
-    found.attrs["simulated"] = bool(counts.attrs.get("simulated"))
+    found.attrs["simulated"] = is_simulated(counts)
     return found
 
 
@@ -111,7 +112,7 @@ def _daily_totals(counts: pd.DataFrame | pd.Series) -> pd.Series:
     table = by_time(counts.rename("cases") if isinstance(counts, pd.Series) else counts)
     if "cases" not in table or not isinstance(table.index, pd.DatetimeIndex):
         raise DataError("Give running totals of cases by date, as epi.load and epi.read_counts do.")
-    if not pd.api.types.is_numeric_dtype(table["cases"]) or not (table["cases"] > 0).any():
+    if not is_numeric_dtype(table["cases"]) or not (table["cases"] > 0).any():
         raise DataError("The column of cases has no counts above 0.")
     table = table[["cases"]].dropna().groupby(pd.Timestamp.normalize).last()
     totals = table["cases"].to_numpy(float)

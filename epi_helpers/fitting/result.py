@@ -164,12 +164,8 @@ class Fit(Described, Drawable, Doubtful):
     def residuals(self) -> dict[str, pd.DataFrame]:
         """For each series: the data, the model, and their difference in standard deviations."""
         problem = self.problem
-        headings = ["data", "model", "residual"]
         rows = np.column_stack([problem.y, self.best.mean, problem.residuals(self.best)])
-        return {
-            series.name: pd.DataFrame(part, time_index(series.ends, self.start), headings)
-            for series, part in problem.split(rows)
-        }
+        return problem.tables(rows, ["data", "model", "residual"])
 
     def _values(self, changes: Given | None = None) -> Values:
         """The fitted values with any `changes`, as the solver takes them."""
@@ -273,17 +269,12 @@ class Fit(Described, Drawable, Doubtful):
         3.0 True
         """
         self.caution()
-        problem = self.problem
-
-        def quantity_at(x: Array) -> Quantity:
-            params, initial = problem.unknowns.fill(x)
-            return quantity(problem.for_model(params), initial)
-
-        found = quantity_at(self.best.x)
+        given_at = self.problem.given_at
+        found = quantity(*given_at(self.best.x))
         value = _as_numbers(found)
         log_scale = all(value > 0) and not isinstance(found, datetime.date)
         low, high = self.uncertainty.limits_of(
-            lambda x: _as_numbers(quantity_at(x)), value, log_scale
+            lambda x: _as_numbers(quantity(*given_at(x))), value, log_scale
         )
         table = pd.DataFrame({"estimate": value, "low": low, "high": high})
         if isinstance(found, datetime.date):

@@ -14,6 +14,7 @@ from pandas.api.types import is_numeric_dtype
 
 from ..aliases import Array
 from ..cautions import warn
+from ..data.series import require_increasing
 from ..dates import DATE_HEADINGS, DAY, as_date
 from ..errors import DataError, require_known
 from ..text import code, squash
@@ -56,8 +57,7 @@ def by_time(
         require_columns([time], data)
         data = data.set_index(time)
     index = _as_times(data.index)
-    if not (index.is_monotonic_increasing and index.is_unique):
-        raise DataError("The data's dates must increase, each once. Sort them, or pick one place.")
+    require_increasing(index)
     return data.set_axis(index)
 
 

@@ -61,6 +61,8 @@ class Uncertainty:
         self._x = x = best.x
         self._scale = scale = unknowns.scale(x)
         self._axes, self._null_space = _principal_axes(problem, best, scale)
+
+        # An unknown's own gradient is a row of the identity matrix.
         self.errors = self._errors_of(np.eye(len(x)))
         #: The standard errors that a 95% interval reaches either way, by Student's t.
         self._factor = scipy.special.stdtrit(len(problem.y) - len(x), UPPER)
@@ -70,17 +72,22 @@ class Uncertainty:
         width = unknowns.high - unknowns.low
         widest = np.where(unknowns.logged, WIDEST_LOG_MARGIN, scale)
         self.undetermined = margin > np.minimum(widest, width / 2)
+        self.on_bound = self._bounds_reached(problem, best, np.minimum(scale, width))
 
-        size = np.minimum(scale, width)
-        lower = x - unknowns.low < NEAR_BOUND * size
-        upper = unknowns.high - x < NEAR_BOUND * size
-        self.on_bound = np.select([lower, upper], ["lower", "upper"], "").tolist()
-        # Where the likelihood is flat, rounding decides whether a search ends on a bound.
+    def _bounds_reached(self, problem: Problem, best: Optimum, size: Array) -> list[str]:
+        """The list `on_bound`. Distances are judged against each unknown's `size`."""
+        x = best.x
+        lower = x - problem.unknowns.low < NEAR_BOUND * size
+        upper = problem.unknowns.high - x < NEAR_BOUND * size
+        sides = np.select([lower, upper], ["lower", "upper"], "").tolist()
+        # Where the likelihood is flat, rounding decides whether a search ends on a bound. So a
+        # bound counts only if a step away from it makes the fit worse.
         inwards = np.diag(INWARD_STEP * np.where(lower, size, -size))
         for i in np.flatnonzero((lower | upper) & self.undetermined):
             lost = best.log_likelihood - problem.optimum_at(x + inwards[i]).log_likelihood
             if lost / INWARD_STEP <= LEAST_SLOPE:
-                self.on_bound[i] = ""
+                sides[i] = ""
+        return sides
 
     def _errors_of(self, gradients: Array) -> Array:
         """The standard errors of quantities with these rows of gradients in the unknowns."""
@@ -100,8 +107,10 @@ class Uncertainty:
             moved = [function(x) for x in self._unknowns.clip(self._x + steps)]
             return np.reshape(moved, (len(steps), len(value))) - value
 
+        # The delta method: each quantity's error follows from its gradient.
         steps = self._unknowns.difference_steps(self._x, FORWARD_STEP)
-        errors = self._errors_of(changes(np.diag(steps)).T / steps)
+        gradients = changes(np.diag(steps)).T / steps
+        errors = self._errors_of(gradients)
         margins = np.outer([-1, 1], self._factor * errors)
         with np.errstate(all="ignore"):
             limits = value * np.exp(margins / value) if log_scale else value + margins
@@ -109,13 +118,17 @@ class Uncertainty:
             return limits
 
         # A quantity that moves in jumps has no gradient, so draw the estimates at random instead.
-        normal = np.random.default_rng(1).standard_normal((PAIRS_OF_DRAWS, len(self._axes)))
-        widening = self._factor / scipy.special.ndtri(UPPER)
-        draws = np.vstack([normal, -normal]) @ self._axes * widening * self._scale
-        drawn = np.quantile(changes(draws), [LOWER, UPPER], axis=0, method="nearest")
+        drawn = np.quantile(changes(self._random_steps()), [LOWER, UPPER], axis=0, method="nearest")
+        # It has no limits if it changes along a direction that the data do not determine.
         undetermined = changes(self._null_space * self._scale / 2).any(axis=0)
         drawn[:, undetermined] = [[-np.inf], [np.inf]]
         return np.where(errors == 0, value + drawn, limits)
+
+    def _random_steps(self) -> Array:
+        """Rows of normal errors in the estimates, widened so that 95% lie within the intervals."""
+        normal = np.random.default_rng(1).standard_normal((PAIRS_OF_DRAWS, len(self._axes)))
+        widening = self._factor / scipy.special.ndtri(UPPER)
+        return np.vstack([normal, -normal]) @ self._axes * widening * self._scale
 
 
 def _lengths(rows: Array) -> Array:

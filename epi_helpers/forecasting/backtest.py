@@ -7,15 +7,17 @@ same places, dates and horizons.
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ..aliases import DateLike
+from ..data.series import is_simulated
 from ..dates import as_date, is_date
 from ..drawable import Drawable
-from ..errors import DataError, require_known
+from ..errors import DataError, require_choice
 from ..parallel import map_jobs
 from ..text import Described, labelled, markdown_table
 from ..translation import local, term, tr
@@ -36,16 +38,6 @@ KEYS = ["place", "date", "target", "horizon"]
 SCORES = ["observed", "median", "wis", "in 50%", "in 90%", "bias", "log wis"]
 #: The columns of the summary that a notebook shows, and their formats.
 SHOWN = {"relative WIS": ".2f", "on logs": ".2f", "in 50%": ".0%", "in 90%": ".0%", "bias": "+z.2f"}
-
-
-class Origin(NamedTuple):
-    """One place on one date: the rows known by then, and the totals at the ends of later weeks."""
-
-    place: str
-    date: pd.Timestamp
-    known: pd.DataFrame
-    population: float
-    week_ends: pd.DataFrame
 
 
 class Backtest(Described, Drawable):
@@ -92,8 +84,7 @@ class Backtest(Described, Drawable):
         """
         keys = ["target", "forecaster"]
         if by is not None:
-            choices = ["horizon", "place", "date"]
-            require_known([by], choices, "There is no summary by {}.", DataError)
+            require_choice("by", by, ["horizon", "place", "date"], DataError)
             keys.append(by)
         places = self.scores.groupby(keys if by == "place" else [*keys, "place"])
 
@@ -190,6 +181,7 @@ def backtest(
     origins = []
     for place, counts in data.items():
         totals = daily_totals(counts)
+        rows = by_day(counts)
         size = population.get(place) if isinstance(population, Mapping) else population
         if size is None:
             size = counts.attrs.get("population")
@@ -197,18 +189,15 @@ def backtest(
             raise DataError(f"The population of {place} is not known. Give population=.")
         for date in days:
             week_ends = totals.reindex(pd.date_range(date, periods=weeks + 1, freq="7D"))
-            known = _known_by(date, place, counts, as_of)
-            origins.append(Origin(str(place), date, known, size, week_ends))
+            known = _known_by(date, place, rows, as_of)
+            origins.append((str(place), date, known, size, week_ends))
 
-    rows = []
-    for scored in map_jobs(
-        partial(_score, _named(forecasters), weeks), origins, executor, "Backtest"
-    ):
-        rows += scored
-    if not rows:
+    job = partial(_score, _named(forecasters), weeks)
+    by_origin = map_jobs(job, origins, executor, "Backtest")
+    scores = pd.DataFrame(chain(*by_origin), columns=["forecaster", *KEYS, *SCORES])
+    if scores.empty:
         raise DataError("There is nothing to score: no date has a total a whole week after it.")
-    scores = pd.DataFrame(rows, columns=["forecaster", *KEYS, *SCORES])
-    return Backtest(scores, any(counts.attrs.get("simulated") for counts in data.values()))
+    return Backtest(scores, any(map(is_simulated, data.values())))
 
 
 def _named(forecasters: Forecaster | Mapping[str, Forecaster] | None) -> dict[str, Forecaster]:
@@ -232,17 +221,16 @@ def as_day(date: DateLike) -> pd.Timestamp:
 
 def _forecast_dates(dates: DateLike | Sequence[DateLike]) -> list[pd.Timestamp]:
     """One date or many, in order and each once."""
-    listed = list(dates) if pd.api.types.is_list_like(dates) else [dates]
+    listed = list(dates) if is_list_like(dates) else [dates]
     if not listed or not all(map(is_date, listed)):
         raise DataError("dates takes the days to forecast from, such as ['2020-10-03'].")
     return sorted(set(map(as_day, listed)))
 
 
 def _known_by(
-    date: pd.Timestamp, place: str, counts: pd.DataFrame, as_of: Mapping | None
+    date: pd.Timestamp, place: str, rows: pd.DataFrame, as_of: Mapping | None
 ) -> pd.DataFrame:
-    """The rows that a forecaster may see on a date: of `counts`, or as they stood in `as_of`."""
-    rows = by_day(counts)
+    """What a forecaster may see on a date: the `rows` up to it, or as they stood in `as_of`."""
     if date not in rows.index:
         raise DataError(f"There is no row for {date:%Y-%m-%d} in {place} to forecast from.")
     if as_of is None:
@@ -259,8 +247,12 @@ def _known_by(
     return rows.reindex(rows.index.union([date]))
 
 
-def _score(forecasters: dict[str, Forecaster], weeks: int, origin: Origin) -> list[tuple]:
-    """The rows of `Backtest.scores` for one place and date."""
+def _score(forecasters: dict[str, Forecaster], weeks: int, origin: tuple) -> list[tuple]:
+    """The rows of `Backtest.scores` for one place and date.
+
+    With those two, `origin` has the rows known by then, the population, and the totals at the
+    ends of the weeks that follow.
+    """
     place, date, known, population, week_ends = origin
     rows = []
     for name, forecaster in forecasters.items():

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.series import is_simulated
 from ..errors import DataError, require_whole
 from .projection import constants, damped_trend, following_cases, quantiles
 from .quantiles import quantile_table
@@ -72,5 +73,5 @@ def forecast(
             recent["deaths"], recent["cases"], paths["cases"], size, constants("deaths")
         )
     table = quantile_table({target: quantiles(paths[target]).round() for target in paths})
-    table.attrs["simulated"] = bool(counts.attrs.get("simulated"))
+    table.attrs["simulated"] = is_simulated(counts)
     return table

@@ -89,13 +89,13 @@ def following_cases(
 ) -> Projection:
     """Deaths, between their own trend and what the cases of the weeks before would give."""
     weeks = cases_ahead.centre.shape[-1]
+    cases_by_week = np.exp(np.hstack([np.flip(cases.logs, -1), cases_ahead.centre]))  # oldest first
     # The cases at risk of dying in a week are the mean of that week's and of those just before.
-    newest_first = np.exp(np.hstack([cases_ahead.centre[..., ::-1], cases.logs]))
-    at_risk = sliding_window_view(newest_first, WEEKS_TO_DEATH, axis=-1).mean(axis=-1)
-    at_risk_ahead = at_risk[..., :weeks][..., ::-1]
-    at_risk_lately = _mean(at_risk[..., weeks : weeks + RECENT_WEEKS])
-    fatality = _mean(np.exp(deaths.logs[..., :RECENT_WEEKS])) / at_risk_lately
-    from_cases = np.log(fatality * at_risk_ahead)
+    at_risk = sliding_window_view(cases_by_week, WEEKS_TO_DEATH, axis=-1).mean(axis=-1)
+    at_risk_before, at_risk_ahead = np.split(at_risk, [-weeks], axis=-1)
+    recent_deaths = _mean(np.exp(deaths.logs[..., :RECENT_WEEKS]))
+    fatality_ratio = recent_deaths / _mean(at_risk_before[..., -RECENT_WEEKS:])
+    from_cases = np.log(fatality_ratio * at_risk_ahead)
 
     # Deaths are few, so their own trend is read from the last month and not from the last days.
     smoothed = deaths._replace(growth=_monthly_growth(deaths))

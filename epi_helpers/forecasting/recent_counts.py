@@ -68,12 +68,12 @@ class Recent(NamedTuple):
 
 def read_recent(totals: Array) -> Recent:
     """From daily running totals, with NaN where there is none."""
-    new = _daily_counts(totals)[::-1]  # newest first
+    days_late = known_days(totals[::-1])[0]  # since the last report
+    new = _daily_counts(totals, days_late)[::-1]  # newest first
     logs = np.log(sliding_window_view(new, 7).sum(axis=1) + OFFSET)  # of the week up to each day
     days = min(FORTNIGHT, len(new) - 7)
     now = 7 * _recent_mean(new[:days], COUNT_HALF_LIFE) + OFFSET
     week_before = 7 * _recent_mean(new[7 : 7 + days], COUNT_HALF_LIFE) + OFFSET
-    days_late = known_days(totals[::-1])[0]
     reported = logs[days_late:]
     growth = np.log(now / week_before)
     roughness = min(_past_error(reported, 7, USUAL_ROUGHNESS), MOST_ROUGHNESS)
@@ -95,29 +95,26 @@ def _past_error(logs: Array, lag: int, usual: float) -> float:
     return _recent_mean(errors, ERROR_HALF_LIFE)
 
 
-def _daily_counts(totals: Array) -> Array:
+def _daily_counts(totals: Array, days_late: int) -> Array:
     """Recent new counts by day, with falls, backlogs and reports not yet in replaced.
 
     `epi.mend` keeps the total, by moving a backlog into earlier days. A forecast needs the current
     rate instead, so a faulty day becomes the same weekday a week before, scaled by the trend.
     """
     first = max(0, len(totals) - 1 - 7 * PAST_WEEKS)
-    recent = totals[first:]
     reported = np.diff(filled(totals)[first:])
-    days_late = len(recent) - 1 - len(reported)
-    new = np.pad(reported, (0, days_late))
-    faulty = np.pad(
-        _faulty_days(reported, known_days(recent)), (0, days_late), constant_values=True
-    )
+    faulty = _faulty_days(reported, known_days(totals[first:]))
+    # The days since the last report are filled in the same way.
+    new = np.append(reported, np.zeros(days_late))
+    faulty = np.append(faulty, np.ones(days_late))
     for day in np.flatnonzero(faulty):
         if day < 7 + TREND_DAYS:  # too early to have a trend
             new[day] = np.median(np.maximum(new[:FORTNIGHT], 0))
             continue
         days_before = np.arange(day - TREND_DAYS, day)
-        ratio = (new[days_before].sum() + TREND_OFFSET) / (
-            new[days_before - 7].sum() + TREND_OFFSET
-        )
-        trend = np.clip(ratio, *TREND_LIMITS)
+        lately = new[days_before].sum() + TREND_OFFSET
+        week_before = new[days_before - 7].sum() + TREND_OFFSET
+        trend = np.clip(lately / week_before, *TREND_LIMITS)
         if day >= len(reported):  # after the last report nothing would correct a trend, so it fades
             trend **= 0.5
         new[day] = new[day - 7] * trend

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Array
-from ..data.series import require_dated, require_total, stopped_at
+from ..data.series import numbers_in, require_dated, require_total, stopped_at
 from ..errors import DataError, require_whole
 
 TARGETS = ("cases", "deaths")
@@ -22,31 +22,33 @@ MOST_PEOPLE = 1e12
 MOST_PER_HEAD = 10
 
 
-def by_day(counts: pd.DataFrame) -> pd.DataFrame:
-    """The rows in order, indexed by their dates without a time of day or a time zone."""
+def _calendar_days(counts: pd.DataFrame) -> pd.DatetimeIndex:
+    """The rows' dates, without a time of day or a time zone."""
     require_dated(counts)
-    return counts.set_axis(counts.index.tz_localize(None).normalize()).sort_index()
+    return counts.index.tz_localize(None).normalize()
+
+
+def by_day(counts: pd.DataFrame) -> pd.DataFrame:
+    """The rows in order, indexed by their calendar days."""
+    return counts.set_axis(_calendar_days(counts)).sort_index()
 
 
 def daily_totals(counts: pd.DataFrame) -> pd.DataFrame:
     """The running totals of `cases` and `deaths` on every day, with NaN where there is none."""
-    rows = by_day(counts)
-    targets = [target for target in TARGETS if target in rows]
-    if not targets or len(targets) != rows.columns.isin(TARGETS).sum():
+    days = _calendar_days(counts)
+    targets = [target for target in TARGETS if target in counts]
+    if not targets or len(targets) != counts.columns.isin(TARGETS).sum():
         raise DataError("A forecast needs one column named cases, one named deaths, or both.")
-    if rows.empty:
+    if days.empty:
         raise DataError("The counts have no rows. Are the dates that you chose in the data?")
-    if rows.index.hasnans or rows.index.has_duplicates:
+    if days.hasnans or days.has_duplicates:
         raise DataError("Each row needs a date of its own. Are several places mixed together?")
     columns = {}
     for target in targets:
-        try:
-            columns[target] = totals = rows[target].to_numpy(float, na_value=np.nan)
-        except (TypeError, ValueError):
-            raise DataError(f"The column {target} holds something other than numbers.") from None
+        columns[target] = totals = numbers_in(counts[target])
         if np.any((totals < 0) | (totals > MOST_PEOPLE)):
             raise DataError(f"A running total of {target} is negative or impossibly large.")
-    return pd.DataFrame(columns, rows.index).asfreq("D")
+    return pd.DataFrame(columns, days).asfreq("D")
 
 
 def check_weeks(weeks: int) -> None:

@@ -279,3 +279,15 @@ def test_a_level_that_is_observed_with_pi_can_be_predicted():
     area = pd.Series(np.pi * np.arange(9.0) ** 2)
     found = epi.fit(LINE, area, {"rate": 1}, {}, "pi * C^2", holds="level")
     assert found.predict()["counts"].tolist() == pytest.approx(area.tolist())
+
+
+def test_an_observed_expression_may_use_pi():
+    totals = pd.Series(9.0 * np.arange(30))
+    found = epi.fit(LINE, totals, {"rate": epi.free(1)}, {}, "pi * C", loss="poisson")
+    assert found.estimates["rate"] == pytest.approx(9 / np.pi)
+
+
+@pytest.mark.parametrize("skip", ["x", [3, "x"], {"cases": "x"}, [object()]])
+def test_what_is_no_day_cannot_be_skipped(skip):
+    with pytest.raises(epi.ModelError, match="skip= takes days or dates"):
+        fit(simulated(0), skip=skip)
