@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import epi_helpers as epi
 from epi_helpers.data.series import Shape, shape_of, stopped_at
-from epi_helpers.reader.kinds import doubt_about
+from epi_helpers.reader.kinds import kind_of
+from epi_helpers.reader.options import Log, Options
 
 LINE = epi.Model(flows={"-> C": "rate"})
 DAYS = np.arange(60)
@@ -53,6 +54,13 @@ def objects(call, data):
             assert "cumsum" in str(error) or "holds='new'" in str(error)
             return True
     return False
+
+
+def doubt_about(measure, values, kind):
+    """What the reader doubts, if anything, when it is told that the values are of this kind."""
+    log = Log()
+    kind_of(measure, pd.DataFrame(values), kind, Options(counts=kind), log)
+    return log.doubts[0] if log.doubts else None
 
 
 def objections(values):
