@@ -1,104 +1,100 @@
-"""Runs of one model. Each goes to the quickest solver that can finish it: Taylor, stiff, LSODA."""
+"""A batch of runs of one model. Each run goes to the quickest stepper that can finish it.
 
-import math
-from collections.abc import Sequence
+Taylor's method tries them all. Those that it gives up go to the stiff stepper, if the model suits
+it. LSODA gets the rest, and says what is wrong with a run that cannot be solved.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 
-from ..cautions import require_memory
+from ..aliases import Array
 from ..errors import ModelError
-from ..model.declaration import Declaration
 from ..model.values import Values
-from .fallback import SlowRun
-from .inputs import contact_array, kept_states
-from .lanes import LANES, aligned_zeros
-from .program import program_for
+from .delays import START, Delays
+from .fallback import LsodaRun
+from .lanes import LANES
+from .layout import allocate, formulas_of
+from .program import Program, program_for
 from .recurrences import ROW
-from .stepper import BURST, integrate
-from .stiff import MOST_STATES, integrate_stiff
+from .stepper import integrate
+from .stiff import integrate_stiff
+from .work import Output
 
-#: The size of the last terms of a step. The solver's tests hold the resulting error to 1e-6.
-TOLERANCE = 1e-7
-
-
-class Batch:
-    """`solve` fills `out`, a chunk of runs at a time. If not `strict`, a failed run is NaN."""
-
-    def __init__(
-        self,
-        model: Declaration,
-        values: Values,
-        times: np.ndarray,
-        keep: Sequence[str] | None,
-        strict: bool,
-    ) -> None:
-        self.model, self.values, self.times, self.strict = model, values, times, strict
-        self.program = program = program_for(model, values)
-        self.table = program.pack(values)
-        self.changes = self.table.changes(values.runs)
-        self.keep = kept_states(model, keep)
-        self.chosen, self.rows = program.kept(self.keep)
-        self.contacts = contact_array(values, program.matrices)
-        small = len(program.state_rows) <= MOST_STATES
-        self.may_be_stiff = small and not (model.delays or model.discrete)
-        # Past this many steps a day, LSODA is the quicker way.
-        self.budget = int(2000 + len(self.changes) * 8 + (20 if model.delays else 100) * times[-1])
-        shape = (values.runs, len(times), len(self.chosen) * program.patches)
-        self.past_shape = (min(LANES, values.runs), self.budget, len(program.delay_rows), ROW + 1)
-        if (size := 8.0 * (math.prod(shape) + math.prod(self.past_shape))) > 1e8:
-            require_memory(
-                size,
-                f"{values.runs:,} run(s) of {times[-1]:,.0f} days",
-                "Take fewer days or runs, give a list of the days wanted, or use keep=.",
-            )
-        self.out = np.empty(shape)
-
-    def solve(self, runs: range) -> None:
-        program, model = self.program, self.model
-        inputs, solved = self.table.rows(runs, program.patches), np.zeros(len(runs), dtype=bool)
-        work, spare = program.new_work(len(self.rows) * ROW)
-        layout = (program.state_rows, program.clock_rows, program.watched, program.floors)
-        delays = (program.delay_rows, np.empty(self.past_shape)) if model.delays else (None, None)
-        settings = (TOLERANCE, self.budget, model.discrete, BURST if self.may_be_stiff else np.inf)
-        integrate(
-            *(program.series.address, work, spare, (*layout, self.changes)),
-            *(program.switch_rows, program.pulse_rows, *delays, self.contacts, inputs),
-            *(self.rows, self.times, settings, self.out[runs.start : runs.stop], solved),
-        )
-        if np.count_nonzero(solved) < len(runs):
-            self._retry(runs, solved)
-
-    def _retry(self, runs: range, solved: np.ndarray) -> None:
-        model, out = self.model, self.out[runs.start : runs.stop]
-        program = program_for(model, self.values, ramps=not model.discrete)
-        table = program.pack(self.values)
-        inputs, changes = table.rows(runs, program.patches), table.changes()
-        if self.may_be_stiff:
-            size, none = len(program.state_rows), program.state_rows[:0]
-            switches = none if program.switch_rows is None else program.switch_rows
-            integrate_stiff(
-                *(program.series.address, program.new_work()[0], aligned_zeros(size * (size + 2))),
-                (program.state_rows, program.clock_rows, switches, changes),
-                *(program.pulse_rows or (none, none), self.contacts, inputs),
-                *(program.kept(self.keep)[1], self.times, out, solved),
-            )
-        for run in np.flatnonzero(~solved):
-            out[run] = np.nan
-            if not self.strict and (self.may_be_stiff or model.discrete):
-                continue  # LSODA would mostly just find the words for the failure
-            try:
-                slow = SlowRun(program, inputs[run], changes, self.contacts, _labels(model))
-                states = slow.solve(self.times, model.discrete)
-            except ModelError as error:
-                if self.strict:
-                    which = f" This is run {runs[run]}." if self.values.runs > 1 else ""
-                    raise ModelError(f"{error}{which}") from None
-            else:
-                states = states.reshape(len(self.times), len(model.states), -1)
-                out[run] = states[:, self.chosen].reshape(len(self.times), -1)
+#: Where the stiff stepper can take over, Taylor's method may be this many steps ahead of what it
+#: has earned. That sees a run through a short burst of fast change. A judgement.
+BURST = 700.0
+#: In any case it gets only so many steps, and more for each change of the inputs and for each day.
+#: Beyond that, LSODA is the quicker way. With delays, each step takes memory too. Judgements.
+BASE_STEPS = 2000
+STEPS_A_CHANGE = 8
+STEPS_A_DAY = 100
+STEPS_A_DAY_WITH_DELAYS = 20
 
 
-def _labels(model: Declaration) -> list[str]:
-    if not model.patches:
-        return model.states
-    return [f"{state} in {patch}" for state in model.states for patch in model.patches]
+def solve_batch(
+    program: Program,
+    values: Values,
+    runs: range,
+    keep: tuple[str, ...],
+    times: Array,
+    out: Array,
+    strict: bool,
+) -> None:
+    """Solve some of the runs into `out`, which is shaped (runs, times, kept states × patches).
+
+    A run that fails raises a ModelError. If not `strict`, it is filled with NaN instead.
+    """
+    model = program.model
+    inputs = program.inputs(values, runs)
+    kept = _kept_rows(program, keep)
+    steps_a_day = STEPS_A_DAY_WITH_DELAYS if model.delays else STEPS_A_DAY
+    most_steps = BASE_STEPS + STEPS_A_CHANGE * len(inputs.positions) + int(steps_a_day * times[-1])
+    delays = None
+    if model.delays:
+        shape = (min(LANES, len(runs)), most_steps, len(program.lag_rows), START + 1)
+        delays = Delays(*program.delay_rows, allocate(shape, times))
+    solved = np.zeros(len(runs), bool)
+    integrate(
+        program.system(values, scratch=len(kept) * ROW),
+        inputs,
+        (kept, times, out),
+        solved,
+        (model.discrete, most_steps, BURST if program.suits_stiff else np.inf),
+        program.switch_rows if program.switches else None,
+        program.pulse_rows if program.pulses else None,
+        delays,
+    )
+    if np.count_nonzero(solved) < len(runs):
+        # Perhaps they switched without end at a threshold, so each threshold now gets a ramp.
+        program = program_for(model, formulas_of(values), ramps=True)
+        _retry(program, values, runs, (program.positions_of(keep), times, out), solved, strict)
+
+
+@lru_cache
+def _kept_rows(program: Program, keep: tuple[str, ...]) -> Array:
+    """The positions of the states to keep, padded to whole groups of lanes."""
+    rows = program.positions_of(keep)
+    return np.pad(rows, (0, -len(rows) % LANES))
+
+
+def _retry(
+    program: Program, values: Values, runs: range, output: Output, solved: Array, strict: bool
+) -> None:
+    """Solve the runs that Taylor's method gave up."""
+    kept, times, out = output
+    if program.suits_stiff:
+        size = len(program.state_rows)
+        system = program.system(values, scratch=size * (size + 2))  # a matrix and two vectors
+        inputs = program.inputs(values, runs)
+        integrate_stiff(system, inputs, output, solved, program.switch_rows, program.pulse_rows)
+    out[~solved] = np.nan
+    if not strict and (program.suits_stiff or program.model.discrete):
+        return  # LSODA would mostly just find the words for the failure
+    for i in np.flatnonzero(~solved):
+        try:
+            out[i] = LsodaRun(program, values, runs[i]).solve(times, kept)
+        except ModelError as error:
+            if strict:
+                which = f" This is run {runs[i]}." if values.runs > 1 else ""
+                raise ModelError(f"{error}{which}") from None

@@ -1,49 +1,57 @@
-"""Compiling generated code, with a disk cache that parallel kernels can share."""
+"""Compiling with numba, and a cache of the machine code on disk that parallel kernels can share."""
 
-import contextlib
-import hashlib
-import importlib.util
 import os
 import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
+from hashlib import sha256
 from pathlib import Path
+from tempfile import mkdtemp
+from types import ModuleType
 from typing import Any
 
-import numba
 from filelock import FileLock
+from numba import float64, intp, njit, void
+from numba.core import config
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
+from numba.core.types import CompileResultWAP, CPointer, Type
+from numba.core.typing import Signature
 
 from ..environment import cache_folder, write_text
-from .lanes import SERIES
 from .waiting import compiling
 
-#: numba notices an edit only to a function's own file, not to the code that it inlines.
-LINKED = ("lanes.py", "recurrences.py", "stepper.py", "stiff.py", "../stochastic/event_steps.py")
-#: For a function that only compiled code calls. The wrappers take long to compile.
-NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+#: The files whose code or options are built into the code of other files. numba notices an edit
+#: only to a function's own file, so each version of these has a cache of its own.
+LINKED = ("cache.py", "delays.py", "lanes.py", "recurrences.py", "work.py")
+
+
+def fingerprint(content: bytes) -> str:
+    """A short name that changes whenever `content` does."""
+    return sha256(content).hexdigest()[:16]
 
 
 @cache
 def _folder() -> Path:
-    """One folder for each version of the code that compiled models are linked with."""
-    linked = b"".join((Path(__file__).parent / file).read_bytes() for file in LINKED)
-    folder = cache_folder() / "compiled" / hashlib.sha256(linked).hexdigest()[:12]
-    with contextlib.suppress(OSError):
+    """The cache's folder, or a temporary one if that cannot be written to."""
+    linked = b"".join(Path(__file__).with_name(file).read_bytes() for file in LINKED)
+    folder = cache_folder() / "compiled" / fingerprint(linked)
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    return folder if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="epi-"))
+    return folder if os.access(folder, os.W_OK) else Path(mkdtemp(prefix="epi-"))
+
+
+def _lock() -> FileLock:
+    """Held only while a file is read or written, so no kernel waits for another to compile."""
+    return FileLock(_folder() / "index.lock")
 
 
 class _SharedCache(FunctionCache):
-    """numba's cache of one function, made safe for several processes and against damage.
+    """numba's cache of one function, made safe for several processes and against damage."""
 
-    numba's index of cached files has no lock. Ours is held only while a file is read or written,
-    so no kernel ever waits for another to compile or to solve.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with FileLock(_folder() / "index.lock"):
+    def load_overload(self, sig: Signature, target_context: object) -> CompileResult | None:
+        with _lock():
             try:
                 found = super().load_overload(sig, target_context)
             except Exception:  # a damaged file can fail in any way
@@ -53,54 +61,54 @@ class _SharedCache(FunctionCache):
             compiling.begin()
         return found
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Signature, data: CompileResult) -> None:
         compiling.end()
-        with FileLock(_folder() / "index.lock"):
+        with _lock():
             super().save_overload(sig, data)
 
 
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """numba's `njit`, cached in that folder."""
+def jit(function: Callable[..., object], no_cfunc_wrapper: bool = True, **options: Any) -> Any:
+    """Like `numba.njit`, with the shared cache. Threads can run the result at the same time.
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled = numba.njit(error_model="numpy", **options)(function)
-        # A cache reads this setting once, when it is made. The user's own code keeps theirs.
-        config: Any = numba.config
-        users_folder = config.CACHE_DIR
-        config.CACHE_DIR = str(_folder())
-        try:
-            compiled._cache = _SharedCache(function)  # what cache=True does, with our class
-        finally:
-            config.CACHE_DIR = users_folder
-        return compiled
+    A wrapper lets C, or Python, call the function. Each takes long to compile.
+    """
+    dispatcher = njit(
+        function, error_model="numpy", nogil=True, no_cfunc_wrapper=no_cfunc_wrapper, **options
+    )  # type: ignore[call-overload]
+    # A cache reads this setting once, when it is made. The user's own code keeps theirs.
+    users_folder = config.CACHE_DIR  # type: ignore[attr-defined]
+    config.CACHE_DIR = str(_folder())  # type: ignore[attr-defined]
+    try:
+        dispatcher._cache = _SharedCache(function)  # what cache=True does, with our class
+    finally:
+        config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+    return dispatcher
 
-    return decorate
+
+#: For a function that allocates no array. Then numba need not count the references to arrays
+#: (_nrt), which would take as long as the work itself.
+lean = partial(jit, _nrt=False)
+#: For such a function that only compiled code calls, and that is copied into its callers.
+inlined = partial(lean, no_cpython_wrapper=True, forceinline=True)
 
 
 @cache
-def compile_series(source: str, signature: Any = SERIES) -> Any:
-    """The generated function as machine code. Its `address` is what the stepper calls."""
-    label = "model_" + hashlib.sha256(source.encode()).hexdigest()[:20]
-    compiling.begin()
-    try:
-        with FileLock(_folder() / f"{label}.lock"):
-            return _load(label, source, signature)
-    finally:
-        compiling.end()
+def compile_generated(source: str, entry: Type) -> int:
+    """Compile the function `generated` in `source`, and give the address of its machine code.
 
-
-def _load(label: str, source: str, signature: Any) -> Any:
-    path = _folder() / f"{label}.py"
-    if not path.is_file() or path.read_bytes() != source.encode():
-        write_text(path, source)
-    spec = importlib.util.spec_from_file_location(label, path)
-    assert spec and spec.loader
-    module = sys.modules[label] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    build = numba.cfunc(signature, cache=True, error_model="numpy")
-    try:
-        return build(module.series)
-    except Exception:  # a damaged cache file can fail in any way; a real fault fails again
-        for stale in path.parent.glob(f"__pycache__/{label}.*"):
-            stale.unlink()
-        return build(module.series)
+    It takes a work array whose entries have the type `entry`, an array of numbers, and two ints.
+    """
+    label = "model_" + fingerprint(source.encode())
+    path = _folder() / f"{label}.py"  # numba caches only what has a file
+    with _lock():  # also against other threads, as `jit` changes a setting for a moment
+        if not path.is_file() or path.read_bytes() != source.encode():
+            write_text(path, source)
+        module: Any = ModuleType(label)
+        sys.modules[label] = module  # numba's cache looks for it there
+        exec(compile(source, path, "exec"), vars(module))
+        dispatcher = jit(module.generated, no_cfunc_wrapper=False, no_cpython_wrapper=True)
+    # The module keeps the result, so that the machine code is never thrown away.
+    module.result = dispatcher.get_compile_result(
+        void(CPointer(entry), CPointer(float64), intp, intp)
+    )
+    return CompileResultWAP(module.result).address  # type: ignore[attr-defined]

@@ -2,162 +2,190 @@
 
 Code that uses it reads like code for one run, yet every operation is a vector instruction by
 construction. No operation is fused or reordered, so a result does not depend on the processor.
-Arguments called `context`, `builder` and so on belong to numba's extension interface.
+
+numba translates Python into LLVM, a portable assembly language. Each function under
+`@instruction` tells it how to translate one call: numba passes a `builder`, which writes LLVM, and
+compiled code passes the other arguments. The solver can be understood from their docstrings alone.
 """
 
+import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from llvmlite.ir import (
+    DoubleType,
+    FunctionType,
+    IntType,
+    IRBuilder,
+    Type,
+    Undefined,
+    Value,
+    VectorType,
+    VoidType,
+)
+from numba import float64, intp, types, uintp, void
+from numba.core.cgutils import get_or_insert_function, intp_t
+from numba.core.typing import Signature
+from numba.core.typing.templates import infer_global, make_concrete_template
+from numba.extending import lower_builtin, models, register_model
 
+from ..aliases import Array
+
+#: Eight numbers, one in each lane. Only compiled code has this type, so Python cannot check it.
+Lanes = Any
+#: A pointer to Lanes, such as the coefficients of a series: `series[k]` is entry k from there on.
+Series = Any
+#: A pointer to plain numbers, in compiled code.
+Pointer = Any
+
+#: The widest vector instructions (AVX-512) take eight numbers. Narrower ones go in several turns.
 LANES = 8
-VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+#: The size of a float.
+NUMBER_BYTES = 8
+#: An entry takes up this many bytes, and must lie at an address that is a multiple of it.
+ENTRY_BYTES = 64
+#: LLVM's types for an entry, for a whole number, and for a list of lanes in a shuffle.
+VECTOR = VectorType(DoubleType(), LANES)
+INTEGER = IntType(32)
+LANE_NUMBERS = VectorType(INTEGER, LANES)
 
 
 class LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="lanes")
+    """The type, as numba's type inference knows it."""
 
 
 @register_model(LanesType)
 class LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    """The type, as LLVM knows it."""
+
+    def __init__(self, manager: object, numba_type: LanesType) -> None:
         super().__init__(manager, numba_type, VECTOR)
 
 
-lanes = LanesType()
-pointer = types.CPointer(lanes)
-#: Generated code is called as series(work, contacts, patches, order).
-SERIES = types.void(pointer, types.CPointer(types.float64), types.intp, types.intp)
-#: Code for the rates of events works on plain numbers.
-RATES = types.void(SERIES.args[1], *SERIES.args[1:])
+lanes = LanesType("lanes")
+series = types.CPointer(lanes)
 
 
-def _instruction(signature: Any, emit: Callable[..., Any]) -> Any:
-    """A function for compiled code, which `emit(builder, *arguments)` writes as LLVM."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return emit(builder, *args)
-
-    declare = {
-        1: lambda typing, a: (signature, generate),
-        2: lambda typing, a, b: (signature, generate),
-        3: lambda typing, a, b, c: (signature, generate),
-    }
-    return intrinsic(declare[len(signature.args)])
+def _define(
+    signature: Signature, write: Callable[..., Value], function: object = None
+) -> Callable[..., Any]:
+    """Teach numba to compile a call of `function`, or of `write`, as `write(builder, *args)`."""
+    function = function or write
+    infer_global(function, types.Function(make_concrete_template("lanes", function, [signature])))
+    register = lower_builtin(function, *signature.args)
+    register(lambda _context, builder, _signature, args: write(builder, *args))
+    return write
 
 
-def _operator(op: Any, instruction: str) -> None:
-    infer_global(op)(type(instruction, (ConcreteTemplate,), {"cases": [lanes(lanes, lanes)]}))
-    lower_builtin(op, lanes, lanes)(
-        lambda context, builder, _, args: getattr(builder, instruction)(*args)
+def instruction(signature: Signature) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
+    """A decorator for a function that writes LLVM. `signature` is result(arguments)."""
+    return partial(_define, signature)
+
+
+def _call_llvm(name: str, result: Type, builder: IRBuilder, *args: Value) -> Value:
+    """Write a call of one of LLVM's own functions."""
+    kind = FunctionType(result, [arg.type for arg in args])
+    return builder.call(get_or_insert_function(builder.module, kind, name), args)
+
+
+# Python's own operators and functions, for lanes. LLVM has an operation for each.
+UNARY = lanes(lanes)
+BINARY = lanes(lanes, lanes)
+for _name, _llvm_name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _variant in (_name, f"i{_name}"):  # as in a + b, and in a += b
+        _define(BINARY, getattr(IRBuilder, _llvm_name), getattr(operator, _variant))
+for _name in ("exp", "log", "sin", "cos", "tanh", "sqrt", "fabs"):
+    _define(UNARY, partial(_call_llvm, f"llvm.{_name}.v8f64", VECTOR), getattr(math, _name))
+_define(BINARY, partial(_call_llvm, "llvm.pow.v8f64", VECTOR), pow)
+_define(UNARY, IRBuilder.fneg, operator.neg)
+
+#: lane_of(entry, lane): the number in one lane.
+lane_of = _define(float64(lanes, intp), IRBuilder.extract_element)
+
+
+@instruction(lanes(float64))
+def spread(builder: IRBuilder, number: Value) -> Value:
+    """`number` in every lane."""
+    first = builder.insert_element(VECTOR(Undefined), number, INTEGER(0))
+    return builder.shuffle_vector(first, first, LANE_NUMBERS([0] * LANES))
+
+
+@instruction(lanes(lanes, lanes, lanes))
+def pick(builder: IRBuilder, test: Value, a: Value, b: Value) -> Value:
+    """`a` in the lanes where test >= 0, and `b` in the others."""
+    return builder.select(builder.fcmp_ordered(">=", test, VECTOR(0.0)), a, b)
+
+
+@instruction(BINARY)
+def larger(builder: IRBuilder, a: Value, b: Value) -> Value:
+    """The larger of two numbers, in each lane."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@instruction(series(series, intp))
+def row(builder: IRBuilder, start: Value, position: Value) -> Value:
+    """The row of entries that begins at `start[position]`."""
+    return builder.gep(start, [position])
+
+
+@instruction(series(uintp))
+def lanes_at(builder: IRBuilder, address: Value) -> Value:
+    """The entries at an address, such as `array.ctypes.data` for an array from `aligned_zeros`."""
+    return builder.inttoptr(address, VECTOR.as_pointer())
+
+
+@instruction(void(uintp, lanes, float64))
+def store(builder: IRBuilder, address: Value, entry: Value, count: Value) -> None:
+    """Write the first `count` lanes one after another, at the address of any number."""
+    wanted = builder.fcmp_ordered("<", VECTOR(list(range(LANES))), spread(builder, count))
+    target = lanes_at(builder, address)
+    _call_llvm(
+        "llvm.masked.store.v8f64.p0",
+        VoidType(),
+        builder,
+        entry,
+        target,
+        INTEGER(NUMBER_BYTES),
+        wanted,
     )
 
 
-for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _operator(getattr(operator, _name), _code)
-    _operator(getattr(operator, f"i{_name}"), _code)
+@instruction(void(series, uintp, series))
+def transpose(builder: IRBuilder, source: Value, address: Value, target: Value) -> None:
+    """Lane j of `target[i]` becomes lane i of `source[positions[j]]`.
 
-
-def _function(name: str, arity: int = 1) -> Any:
-    def emit(builder: Any, *args: Any) -> Any:
-        kind = ir.FunctionType(VECTOR, [VECTOR] * arity)
-        found = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-        return builder.call(found, args)
-
-    return _instruction(lanes(*[lanes] * arity), emit)
-
-
-exp, log, sin, cos, sqrt, absolute = map(_function, ["exp", "log", "sin", "cos", "sqrt", "fabs"])
-tanh = _function("tanh")
-power = _function("pow", arity=2)
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-
-#: spread(x): the number x in every lane.
-spread = _instruction(lanes(types.float64), _spread)
-#: pick(test, a, b): a in the lanes where test >= 0, else b.
-pick = _instruction(
-    lanes(lanes, lanes, lanes),
-    lambda builder, test, a, b: builder.select(
-        builder.fcmp_ordered(">=", test, VECTOR(None)), a, b
-    ),
-)
-#: larger(a, b): the larger in each lane.
-larger = _instruction(
-    lanes(lanes, lanes), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
-)
-#: lane_of(a, i): the number in lane i.
-lane_of = _instruction(
-    types.float64(lanes, types.intp), lambda builder, a, i: builder.extract_element(a, i)
-)
-#: row(p, n): the pointer n entries further on.
-row = _instruction(pointer(pointer, types.intp), lambda builder, p, n: builder.gep(p, [n]))
-#: lanes_at(address): a pointer to lanes. The address must be a multiple of 64.
-lanes_at = _instruction(
-    pointer(types.uintp), lambda builder, address: builder.inttoptr(address, VECTOR.as_pointer())
-)
-
-
-def _store(builder: Any, address: Any, value: Any, count: Any) -> None:
-    target = builder.inttoptr(address, VECTOR.as_pointer())
-    limit = _spread(builder, builder.sitofp(count, ir.DoubleType()))
-    wanted = builder.fcmp_ordered("<", VECTOR(list(range(LANES))), limit)
-    args = [value, target, ir.IntType(32)(8), wanted]
-    kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
-    name = f"llvm.masked.store.v{LANES}f64.p0"
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-
-def _transpose(builder: Any, source: Any, offsets: Any, target: Any) -> None:
-    whole, picks = ir.IntType(64), ir.VectorType(ir.IntType(32), LANES)
-    offsets = builder.inttoptr(offsets, whole.as_pointer())
-    places = [builder.load(builder.gep(offsets, [whole(i)])) for i in range(LANES)]
-    rows = [builder.load(builder.gep(source, [place])) for place in places]
+    `address` is that of an array of eight positions.
+    """
+    positions = builder.inttoptr(address, intp_t.as_pointer())
+    entries = []
+    for i in range(LANES):
+        position = builder.load(row(builder, positions, INTEGER(i)))
+        entries.append(builder.load(row(builder, source, position)))
     for bit in (1, 2, 4):  # swap ever larger blocks across the diagonal
-        upper = picks([LANES + j - bit if j & bit else j for j in range(LANES)])
-        lower = picks([LANES + j if j & bit else j + bit for j in range(LANES)])
-        rows = [
-            builder.shuffle_vector(rows[i & ~bit], rows[i | bit], lower if i & bit else upper)
-            for i in range(LANES)
-        ]
-    for i, value in enumerate(rows):
-        builder.store(value, builder.gep(target, [whole(i)]))
+        before = entries.copy()
+        for i in range(LANES):
+            # Numbers from LANES on stand for the lanes of the second entry.
+            picks = [LANES + (j ^ bit) if (i ^ j) & bit else j for j in range(LANES)]
+            entries[i] = builder.shuffle_vector(before[i], before[i ^ bit], LANE_NUMBERS(picks))
+    for i, entry in enumerate(entries):
+        builder.store(entry, row(builder, target, INTEGER(i)))
 
 
-#: store(address, a, n): write the first n lanes one after another, at any address.
-store = _instruction(types.void(types.uintp, lanes, types.intp), _store)
-#: transpose(p, offsets, q): lane j of q[i] becomes lane i of p[offsets[j]]; offsets by address.
-transpose = _instruction(types.void(pointer, types.uintp, pointer), _transpose)
+@instruction(void(uintp, uintp, uintp, intp, intp))
+def call_at(builder: IRBuilder, address: Value, *args: Value) -> None:
+    """Call the generated code at an address, with two addresses and two whole numbers.
+
+    So a stepper is compiled once, and serves every model.
+    """
+    kind = FunctionType(VoidType(), [arg.type for arg in args])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), args)
 
 
-def aligned_zeros(entries: int) -> np.ndarray:
+def aligned_zeros(entries: int) -> Array:
     """An array shaped (entries, LANES) that `lanes_at` can point to."""
     memory = np.zeros((entries + 1) * LANES)
-    skip = -memory.ctypes.data % 64 // 8
+    skip = -memory.ctypes.data % ENTRY_BYTES // NUMBER_BYTES
     return memory[skip : skip + entries * LANES].reshape(-1, LANES)
-
-
-def _call_series(
-    typing: Any, address: Any, work: Any, contacts: Any, patches: Any, order: Any
-) -> Any:
-    """Call a model's generated code by address, so that one compiled stepper serves them all."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args[1:]])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-
-    return types.void(types.uintp, work, types.uintp, types.intp, types.intp), generate
-
-
-call_series: Any = intrinsic(_call_series)

@@ -1,141 +1,102 @@
-"""A model made ready for the stepper: its compiled code, and its inputs as flat arrays."""
+"""A model made ready for the deterministic steppers: its compiled code, and its positions."""
 
-from typing import Any
-from weakref import WeakKeyDictionary
+from functools import lru_cache, partial
 
 import numpy as np
 
+from ..aliases import Numbers
 from ..errors import ModelError
 from ..model.declaration import Declaration
-from ..model.expression import (
-    TIME,
-    Expr,
-    call,
-    evaluate,
-    name,
-    names,
-    substitute,
-)
-from ..model.schedules import Schedule, is_pulse
-from ..model.thresholds import staying_empty, thresholds_of, with_ramps
+from ..model.expression import TIME, Expr, call, evaluate, name, names, rewrite, substitute
+from ..model.schedules import Schedule
+from ..model.thresholds import staying_empty, with_ramps
 from ..model.values import Values
-from .cache import compile_series
-from .codegen import UNIT, Code
-from .inputs import InputTable, formulas_of, matrices_in, split_pulses, with_inputs
-from .lanes import LANES, aligned_zeros
-from .recurrences import ROW
-from .stepper import NEGLIGIBLE, OWN_ENTRIES
-
-_PROGRAMS: WeakKeyDictionary[Declaration, dict[tuple[Any, ...], "Program"]] = WeakKeyDictionary()
+from .cache import compile_generated
+from .codegen import TaylorCode, past
+from .lanes import aligned_zeros, lanes
+from .layout import Formulas
+from .stiff import MOST_STATES
+from .work import System
 
 
-def program_for(model: Declaration, values: Values, ramps: bool = False) -> "Program":
-    """The program for these values. Only a new kind of schedule needs new code; steps do not.
+class Program(TaylorCode):
+    """A model's compiled code, with the positions that the steppers need, in every patch.
 
     With `ramps`, the solution can slide along a threshold, instead of switching without end.
     """
-    formulas = formulas_of(model, values)
-    ramps = ramps and bool(thresholds_of(model))
-    programs = _PROGRAMS.setdefault(model, {})
-    if (key := (ramps, *formulas.items())) not in programs:
-        programs[key] = Program(model, formulas, ramps)
-    return programs[key]
 
-
-class Program:
-    """Inputs are named "beta.level", "beta.rate" and so on, after a schedule's coefficients."""
-
-    def __init__(self, model: Declaration, formulas: dict[str, str], ramps: bool) -> None:
-        self.states, self.delays = model.states, model.delays
-        self.histories = {key: model.written_out(expr) for key, expr in model.history.items()}
-        self.patches = max(1, len(model.patches))
+    def __init__(self, model: Declaration, formulas: Formulas, ramps: bool) -> None:
         rates = [staying_empty(model, rate) for rate in model.rates.values()]
-        rates = [with_ramps(model, rate) for rate in rates] if ramps else rates
-        rates = [with_inputs(self._without_delays(rate), formulas) for rate in rates]
-        inputs = [key for key in names(*rates) if "." in key]
-        quiet, jumps = split_pulses(rates)
-        pasts = [Expr("past", value=i) for i in range(len(self.delays))]
-        by_state = dict(zip(self.states, quiet, strict=True))
-        self.matrices = matrices_in(rates)
-        self.code = code = Code(by_state, inputs, pasts, self.matrices, jumps)
-        self.slots = {key: code.slots[name(key)] for key in inputs}
-        self.series = compile_series(code.source)
+        if ramps:
+            rates = [with_ramps(model, rate) for rate in rates]
+        rates = [rewrite(rate, partial(_without_delay, model)) for rate in rates]
+        super().__init__(model, rates, formulas)
+        self.address = compile_generated(self.source, lanes)
 
-        self.state_rows = self._everywhere([i * ROW for i in range(len(self.states))])
-        self.clock_rows = self._everywhere([code.rows[TIME]])
-        self._blank = np.zeros((self.patches * code.size + OWN_ENTRIES, LANES))
-        self._blank[self.clock_rows + 1] = self._blank[self._everywhere([code.rows[UNIT]])] = 1.0
-        self._kept: dict[tuple[str, ...] | None, tuple[list[int], np.ndarray]] = {}
-        self.switch_rows = self._everywhere(code.switches) if code.switches else None
-        pulses = [slot for key, slot in self.slots.items() if is_pulse(key)]
-        #: The positions of the pulses' sizes, and the row of each state's jump.
-        self.pulse_rows = (
-            (self._everywhere(pulses), self._everywhere(code.jumps)) if pulses else None
-        )
-        exponentials = self._everywhere(code.exponentials)
-        self.watched = np.concatenate([self.state_rows, exponentials])
-        self.floors = np.repeat([NEGLIGIBLE, 1e-280], [len(self.state_rows), len(exponentials)])
-        #: For each delay and patch: the row to fill, the row it echoes, the patch, and the
-        #: column of the inputs that has the lag.
-        self.delay_rows = np.array(
-            [
-                (offset + code.rows[past], offset + code.rows[delay.args[0]], patch, 1 + i)
-                for i, (past, delay) in enumerate(zip(pasts, self.delays, strict=True))
-                for patch, offset in enumerate(self._everywhere([0]))
-            ],
-            dtype=np.intp,
+        self.state_rows = self.positions_of(model.states)
+        self.watched_rows = np.append(self.state_rows, self.everywhere(self.exponentials))
+        self.switch_rows = self.everywhere(self.switches)
+        self.pulse_rows = self.positions_of(self.pulses)
+        is_small = len(self.state_rows) <= MOST_STATES
+        self.suits_stiff = is_small and not (model.delays or model.discrete)
+        self.lag_rows = self.positions_of(f"lag {i}" for i in range(len(model.delays)))
+        #: The targets, the sources and the lags of `Delays`.
+        self.delay_rows = (
+            self.everywhere([self.rows[past(delay)] for delay in model.delays]),
+            self.positions_of(delay.args[0].value for delay in model.delays),
+            self.lag_rows,
         )
 
-    def _everywhere(self, positions: list[int]) -> np.ndarray:
-        offsets = np.arange(self.patches) * self.code.size
-        return np.add.outer(np.array(positions, dtype=np.intp), offsets).ravel()
+    def system(self, values: Values, scratch: int = 0) -> System:
+        """The code with a new work array, and with `scratch` more entries for the stepper."""
+        memory = aligned_zeros(scratch + self.patches * self.size)
+        return System(
+            code=self.address,
+            work=memory[scratch:],
+            contacts=self.contacts(values),
+            patches=self.patches,
+            states=self.state_rows,
+            watched=self.watched_rows,
+            scratch=memory[:scratch],
+        )
 
-    def _without_delays(self, expr: Expr) -> Expr:
-        """A delayed value is the history at first, then a row that the stepper fills."""
-        if expr.op != "delay":
-            return expr._replace(args=tuple(map(self._without_delays, expr.args)))
-        i, (state, lag) = self.delays.index(expr), expr.args
-        history = self.histories.get(state.value, name(f"{i}.initial"))
-        history = substitute(history, {"t": call("-", TIME, lag)})
-        earlier = call("pick", name(f"{i}.early"), history, Expr("past", value=i))
-        return call("pick", call("neg", lag), state, earlier)
 
-    def new_work(self, spare: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """A work array, and `spare` more entries, both aligned for vector instructions."""
-        memory = aligned_zeros(len(self._blank) + spare)
-        memory[spare:] = self._blank
-        return memory[spare:], memory[:spare]
+#: A `Program`, made only if there is none yet for the same arguments: that takes longer than a run.
+program_for = lru_cache(Program)
 
-    def kept(self, keep: tuple[str, ...]) -> tuple[list[int], np.ndarray]:
-        """The numbers of the states to keep, and their rows, padded to whole groups of lanes."""
-        if keep not in self._kept:
-            chosen = [self.states.index(state) for state in keep]
-            rows = self.state_rows.reshape(len(self.states), -1)[chosen].ravel()
-            self._kept[keep] = chosen, np.pad(rows, (0, -len(rows) % LANES))
-        return self._kept[keep]
 
-    def pack(self, values: Values) -> InputTable:
-        """The initial state, the parameters and the delays, each with its position."""
-        lags = [self._lag(delay, values) for delay in self.delays]
-        table = InputTable(lags)
-        for i, state in enumerate(self.states):
-            table.change(i * ROW, 0, values.initial[state])
-        table.add_parameters(values, self.slots)
-        for i, delay in enumerate(self.delays):
-            table.change(self.slots[f"{i}.early"], 0, 1.0)
-            table.change(self.slots[f"{i}.early"], 1 + i, -1.0)
-            if f"{i}.initial" in self.slots:
-                table.change(self.slots[f"{i}.initial"], 0, values.initial[delay.args[0].value])
-        return table
+def _without_delay(model: Declaration, node: Expr) -> Expr:
+    """A delayed value in terms of `delay_inputs`. Any other node stays as it is.
 
-    @staticmethod
-    def _lag(delay: Expr, values: Values) -> Any:
+    It is the history at first, and then a row that the stepper fills. With no lag it is the state.
+    """
+    if node.op != "delay":
+        return node
+    i = model.delays.index(node)
+    state = node.args[0]
+    lag = name(f"lag {i}")
+    history = name(f"initial {i}")
+    if state.value in model.history:
+        given = model.written_out(model.history[state.value])
+        history = substitute(given, {"t": call("-", TIME, lag)})
+    earlier = call("pick", name(f"early {i}"), history, past(node))
+    return call("pick", call("neg", lag), state, earlier)
+
+
+def delay_inputs(model: Declaration, values: Values) -> dict[str, Numbers | Schedule]:
+    """More parameters for each delay: its lag, its state's initial value, and whether t < lag."""
+    inputs = {}
+    for i, delay in enumerate(model.delays):
         state, expr = delay.args
-        fixed = not any(isinstance(values.params[key], Schedule) for key in names(expr))
-        lag = evaluate(expr, values.params) if fixed else -1.0
-        if np.any(lag < 0) or np.shape(lag)[1:] > (1,):
+        varies = any(isinstance(values.params[key], Schedule) for key in names(expr))
+        lag = np.nan if varies else evaluate(expr, values.params)
+        by_patch = np.shape(lag)[1:] > (1,)
+        if varies or by_patch or np.count_nonzero(lag < 0):
             raise ModelError(
                 f"The delay of {state.value} must be 0 or more, and the same at all times "
                 "and in all patches."
             )
-        return lag
+        inputs[f"lag {i}"] = lag
+        inputs[f"initial {i}"] = values.initial[state.value]
+        inputs[f"early {i}"] = Schedule(values=(1.0, -1.0), at=(lag,))
+    return inputs

@@ -1,295 +1,263 @@
 """The compiled stepper: Taylor's method of order 16, eight runs side by side.
 
-Each step finds the Taylor series of the solution and goes as far as its last terms stay small.
-The same polynomial gives the output on the days that the step passes. Every run has its own
-clock, so its result does not depend on the runs beside it.
+Each step finds the Taylor series of the solution, and goes as far as its last two terms stay small
+(Jorba and Zou, 2005). The same polynomial gives the output on the days that the step passes. Every
+run has its own clock, so its result does not depend on the runs beside it.
 
-The work array has two views: `w[i]` is entry i of all eight runs, `work[i, lane]` of one.
+A difference equation takes steps of one day, with series of order 1. work.py describes the work
+array, its named rows, and its views `w`, `work` and `own`.
 """
 
-from typing import Any
+from math import fabs, inf, sqrt
 
 import numpy as np
 
-from .cache import NOT_FROM_PYTHON, jit
+from ..aliases import Array
+from .cache import inlined, lean
+from .delays import Delays, load_delayed, store_step
 from .lanes import (
     LANES,
-    absolute,
-    call_series,
+    Lanes,
+    Series,
     lane_of,
     lanes_at,
     larger,
     pick,
     row,
     spread,
-    sqrt,
     store,
     transpose,
 )
-from .recurrences import ORDER, ROW, Lanes, Series
+from .recurrences import ORDER, ROW
+from .work import (
+    CREDIT,
+    INSTANT,
+    LENGTH,
+    LIMIT,
+    NEXT_CHANGE,
+    NOW,
+    SMALLEST,
+    WRITTEN,
+    Inputs,
+    Output,
+    System,
+    apply_pulses,
+    call_generated,
+    load_inputs,
+)
 
-LONGEST_STEP = 16.0
+#: The relative size of the last terms of a step. The tests hold the resulting error to 1e-6.
+TOLERANCE = 1e-7
 #: Error is relative to a compartment's own size, so an epidemic can come back from any trough.
 #: One that starts from 0 has no size yet, and is given this share of its series' last term.
-NEGLIGIBLE, SMALLEST = 1e-30, 1e-290
-#: A run may take this many steps a day, and this many more in a burst. Then it counts as stiff.
-DAILY_STEPS, BURST = 12.0, 700.0
-#: The entries at the end of the work array that are the stepper's own.
-OWN_ENTRIES = 5
-#: Times closer than this, in days, count as the same.
-INSTANT = 1e-9
-Array = np.ndarray
+NEGLIGIBLE = 1e-30
+#: The same for exp(...), which is kept accurate until it underflows.
+NEGLIGIBLE_EXPONENTIAL = 1e-280
+#: In days: the longest step, and the first one if the series says nothing of its error. Judgements.
+LONGEST_STEP = 16.0
+CAUTIOUS_STEP = 1 / 16
+#: A switch is looked for at least this often, in days, so that a pulse of an hour is found.
+SEARCH_STEP = 1 / 32
+#: A run earns this many steps for each day, and for each change of its inputs. If it needs more,
+#: it counts as stiff. Judgements of where the stiff stepper becomes the quicker.
+STEPS_A_DAY = 12.0
+STEPS_A_CHANGE = 4.0
 
-# Nothing here allocates, so reference counting (_nrt) can be left out.
-compiled = jit(_nrt=False, no_cfunc_wrapper=True, nogil=True)
-inner = jit(_nrt=False, forceinline=True, **NOT_FROM_PYTHON)
 
-
-@inner
+@inlined
 def value_at(series: Series, h: Lanes, stride: int) -> Lanes:
     """A series summed at h. Odd and even terms are summed apart, which halves the wait."""
-    squared, even, odd = h * h, series[ORDER * stride], spread(0.0)
+    squared = h * h
+    even = series[ORDER * stride]
+    odd = spread(0.0)
     for k in range(ORDER - 2, -1, -2):
         even = even * squared + series[k * stride]
         odd = odd * squared + series[(k + 1) * stride]
     return even + odd * h
 
 
-@inner
-def step_size(w: Series, rows: Array, floors: Array, tolerance: float) -> Lanes:
-    """The longest step that keeps the last two terms of each series within the tolerance."""
-    last = before = poison = spread(0.0)
-    for i in range(len(rows)):
-        series = row(w, rows[i])
-        term = absolute(series[ORDER])
-        floor = spread(floors[i]) * pick(term - spread(1.0), spread(1.0), term) + spread(SMALLEST)
-        weight = spread(1.0 / tolerance) / (absolute(series[0]) + floor)
+@inlined
+def accurate_step(w: Series, watched: Array, states: int) -> Lanes:
+    """The longest step that keeps the last two terms of each series within the tolerance.
+
+    The first `states` of the series are states. The result is NaN if any series is not finite.
+    """
+    one = spread(1.0)
+    last = second_last = zero_or_nan = spread(0.0)
+    for i, at in enumerate(watched):
+        series = row(w, at)
+        term = fabs(series[ORDER])
+        share = NEGLIGIBLE if i < states else NEGLIGIBLE_EXPONENTIAL
+        floor = spread(share) * pick(term - one, one, term) + spread(SMALLEST)
+        weight = spread(1.0 / TOLERANCE) / (fabs(series[0]) + floor)
         last = larger(last, term * weight)
-        before = larger(before, absolute(series[ORDER - 1]) * weight)
-        poison += spread(0.0) * (series[0] + series[ORDER])  # NaN if either is not finite
-    worst = larger(last, before * sqrt(sqrt(sqrt(sqrt(before)))))
-    return spread(1.0) / sqrt(sqrt(sqrt(sqrt(worst)))) + poison
+        second_last = larger(second_last, fabs(series[ORDER - 1]) * weight)
+        zero_or_nan += spread(0.0) * (series[0] + series[ORDER])
+    # Four square roots make a 16th root. For the second last term, 17/256 stands in for 1/15.
+    worst = larger(last, second_last * sqrt(sqrt(sqrt(sqrt(second_last)))))
+    return one / sqrt(sqrt(sqrt(sqrt(worst)))) + zero_or_nan
 
 
-@inner
-def load_inputs(work: Array, lane: int, inputs: Array, changes: Array, t: float) -> float:
-    """Load what changes at time t (at 0: all that is due by then), and give the next break."""
-    stride = (len(work) - OWN_ENTRIES) // len(inputs)
-    following, i = np.inf, 0
-    while i < len(changes):
-        when = inputs[0, changes[i, 1]]
-        if when > t:
-            following, i = min(following, when), changes[i, 3]
-        elif when < t and t != 0.0:
-            i = changes[i, 4]
+@inlined
+def until_switch(series: Series, lane: int, h: float) -> float:
+    """Shorten the step h to end just after a series first changes sign, if it does."""
+    start = lane_of(series[0], lane)
+    reach = 0.0  # the most by which the series can change in the step
+    for k in range(ORDER, 0, -1):
+        reach = (reach + abs(lane_of(series[k], lane))) * h
+    if abs(start) > reach or reach == 0:
+        return h
+    low = 0.0
+    high = h
+    stride = min(h / 8, SEARCH_STEP)  # even a short step is searched in several places
+    while high - low > INSTANT:  # walk to the first crossing, and then bisect
+        probe = min(low + stride, high) if high == h else (low + high) / 2
+        if (lane_of(value_at(series, spread(probe), 1), lane) >= 0) == (start >= 0):
+            low = probe
         else:
-            for patch in range(len(inputs)):
-                work[patch * stride + changes[i, 0], lane] = inputs[patch, changes[i, 2]]
-            i += 1
-    return following
+            high = probe if probe < h else h - INSTANT / 4  # below h, as the walk is over
+    return min(h, high + INSTANT)
 
 
-@inner
-def apply_pulses(work: Array, lane: int, states: Array, pulses: tuple[Array, Array]) -> bool:
-    """If a pulse has been loaded: move the people, put its size back to 0, and say so."""
-    sizes, jumps = pulses
-    due = False
-    for at in sizes:
-        due |= work[at, lane] != 0.0
-        work[at, lane] = 0.0
-    if due:
-        for i in range(len(states)):
-            work[states[i], lane] += work[jumps[i], lane]
-    return due
+@inlined
+def end_of_step(
+    w: Series, own: Array, lane: int, h: float, end: float, switches: Array | None
+) -> float:
+    """The time at which a step of at most h ends: by a switch, a change of inputs, or the `end`."""
+    t = own[NOW]
+    if h == inf:  # last terms of 0 say nothing about the error, so feel the way
+        h = max(t, CAUTIOUS_STEP)
+    h = min(h, own[LIMIT], end - t)
+    if switches is not None:
+        for at in switches:
+            h = until_switch(row(w, at), lane, h)
+    reached = end if h == end - t else t + h  # as t + (end - t) may not round to end
+    return min(reached, own[NEXT_CHANGE])
 
 
-@inner
+@inlined
 def regroup(w: Series, kept: Array, by_run: Series) -> None:
-    """Copy the kept series so that the lanes hold eight compartments of one run."""
+    """Copy the kept series so that the lanes hold eight states of one run, as the output does."""
     for first in range(0, len(kept), LANES):
-        rows = kept.ctypes.data + np.uintp(8 * first)
         for k in range(ROW):
-            transpose(row(w, k), rows, row(by_run, first * ROW + k * LANES))
+            transpose(row(w, k), kept[first:].ctypes.data, row(by_run, first * ROW + k * LANES))
 
 
-@inner
-def record(series: Series, times: Array, t: float, out: Array) -> None:
-    """Write one run's output at `times`, from its regrouped series."""
+@inlined
+def write_output(regrouped: Series, times: Array, t: float, out: Array) -> None:
+    """Write the states of one run at `times`, from its series at time t."""
     columns = out.shape[1]
     for first in range(0, columns, LANES):
-        own, width = row(series, first * ROW), min(LANES, columns - first)
+        series = row(regrouped, first * ROW)
+        address = out[:, first:].ctypes.data
         for day in range(0, len(times), 2):  # two at once, as each has to wait for its sums
             other = min(day + 1, len(times) - 1)
-            a = value_at(own, spread(times[day] - t), LANES)
-            b = value_at(own, spread(times[other] - t), LANES)
-            store(out.ctypes.data + np.uintp(8 * (day * columns + first)), a, width)
-            store(out.ctypes.data + np.uintp(8 * (other * columns + first)), b, width)
+            a = value_at(series, spread(times[day] - t), LANES)
+            b = value_at(series, spread(times[other] - t), LANES)
+            store(address + np.uintp(day * out.strides[0]), a, columns - first)
+            store(address + np.uintp(other * out.strides[0]), b, columns - first)
 
 
-@inner
-def until_switch(w: Series, lane: int, switches: Array, h: float) -> float:
-    """Shorten a step to end just after the first change of sign, where a rate bends or jumps."""
-    for at in switches:
-        series = row(w, at)
-        start, reach = lane_of(series[0], lane), 0.0
-        for k in range(ORDER, 0, -1):
-            reach = (reach + abs(lane_of(series[k], lane))) * h
-        if abs(start) > reach or reach == 0.0:
-            continue
-        low, high, stride = 0.0, h, min(h / 8, 1 / 32)
-        while high - low > INSTANT:  # walk to the first crossing, then halve the gap
-            probe = min(low + stride, high) if high == h else (low + high) / 2
-            if (lane_of(value_at(series, spread(probe), 1), lane) >= 0) == (start >= 0):
-                low = probe
-            else:
-                high = probe if probe < h else h - INSTANT / 4
-        if low < h:
-            h = min(h, high + INSTANT)
-    return h
+@inlined
+def move_on(own: Array, inputs: Inputs, run: int, reached: float, most_credit: float) -> None:
+    """Move a run's clock to the end of its step, pay for the step, and load what changes then."""
+    own[LENGTH] = reached - own[NOW]
+    own[NOW] = reached
+    own[CREDIT] = min(own[CREDIT] - 1 + STEPS_A_DAY * own[LENGTH], most_credit)
+    if own[NEXT_CHANGE] <= reached:
+        load_inputs(own, inputs, run, reached)
+        own[CREDIT] += STEPS_A_CHANGE
 
 
-@inner
-def remembered(step: Array, t: float) -> float:
-    """The value at time t of an earlier step: its series, followed by its start."""
-    value = 0.0
-    for k in range(ORDER, -1, -1):
-        value = value * (t - step[ROW]) + step[k]
-    return value
-
-
-@inner
-def recall(
-    work: Array, lane: int, inputs: Array, delays: Array, past: Array, step: int, t: float
-) -> float:
-    """Fill each delayed row from the earlier step that covers t - lag; give how long it holds.
-
-    past[s, d] has the series of delay d in step s, and then that step's start.
-    """
-    holds = np.inf
-    for d in range(len(delays)):
-        then = t - inputs[delays[d, 2], delays[d, 3]]
-        if then < -INSTANT or then == t or step == 0:  # the given history, or no lag at all
-            continue
-        s, beyond = 0, step
-        while beyond - s > 1:
-            middle = (s + beyond) // 2
-            s, beyond = (middle, beyond) if past[middle, d, ROW] <= then + INSTANT else (s, middle)
-        # A later step serves as well if it agrees this far back, and it holds for longer. Without
-        # this, every short step would have echoes, and with two delays they would multiply.
-        value = remembered(past[s, d], then)
-        while s + 1 < step and abs(remembered(past[s + 1, d], then) - value) <= 1e-9 * abs(value):
-            s += 1
-        holds = min(holds, (past[s + 1, d, ROW] if s + 1 < step else t) - then)
-        at, shift = delays[d, 0], then - past[s, d, ROW]
-        for k in range(ROW):
-            work[at + k, lane] = past[s, d, k]
-        for lowest in range(ORDER):  # re-centre the polynomial on `then`
-            for k in range(ORDER - 1, lowest - 1, -1):
-                work[at + k, lane] += shift * work[at + k + 1, lane]
-    return holds
-
-
-@compiled
-def integrate(
-    series: int,
-    work: Array,
-    spare: Array,
-    layout: tuple[Array, Array, Array, Array, Array],
-    switches: Any,
-    pulses: Any,
-    delays: Any,
-    past: Any,
-    contacts: Array,
-    inputs: Array,
-    kept: Array,
-    times: Array,
-    settings: tuple[float, int, bool, float],
-    out: Array,
+@lean
+def integrate(  # noqa: C901, PLR0912, PLR0915, PLR0917 (compiled: each further part compiles again)
+    system: System,
+    inputs: Inputs,
+    output: Output,
     solved: Array,
+    settings: tuple[bool, int, float],
+    switches: Array | None,
+    pulses: Array | None,
+    delays: Delays | None,
 ) -> None:
-    """Solve every run in `inputs` into `out`, and mark in `solved` those that reached the end.
+    """Solve the runs of `inputs` into `output`, and mark in `solved` those that reach the end.
 
-    A run is given up if it meets a NaN or uses up its steps, as a stiff one does. `switches`,
-    `pulses` and `delays` are None for a model that has none, and numba then leaves that code out.
+    A run is given up if it meets a NaN or uses up its steps, as a stiff one does.
+
+    output: its positions must fill whole groups of lanes. Any surplus is not written.
+    settings: whether time moves by whole days; the most steps of a run in all; and the credit with
+        which it begins, beyond which it cannot save up.
+    switches: the positions of the series whose change of sign ends a step.
+    pulses: the positions of the pulses' sizes.
+
+    Those two and `delays` are None for a model that has none, and numba then leaves that code out.
     """
-    states, clocks, watched, floors, changes = layout
-    tolerance, budget, discrete, burst = settings
-    w, by_run, count = lanes_at(work.ctypes.data), lanes_at(spare.ctypes.data), out.shape[1]
-    end = times[count - 1]
-    credit, now, length, breaks, written = work[-5], work[-4], work[-3], work[-2], work[-1]
-    for block in range(0, len(inputs), LANES):
-        running = min(LANES, len(inputs) - block)
-        for lane in range(LANES):
-            run = block + min(lane, running - 1)  # spare lanes copy the last run
-            breaks[lane] = load_inputs(work, lane, inputs[run], changes, 0.0)
-            now[lane], length[lane], written[lane] = 0.0, 0.0, 0 if lane < running else count
-            credit[lane] = burst
-        for step in range(budget):
-            for at in clocks:
-                w[at] = w[len(work) - 4]
-            for lane in range(LANES):
-                length[lane] = 0.0 if written[lane] == count else LONGEST_STEP
-                if delays is not None and written[lane] < count:
-                    given = inputs[block + lane]
-                    holds = recall(work, lane, given, delays, past[lane], step, now[lane])
-                    length[lane] = min(length[lane], holds)
-            call_series(series, w, contacts.ctypes.data, len(clocks), 1 if discrete else ORDER)
-            accurate = step_size(w, watched, floors, tolerance)
-            regrouped = False
+    kept, times, out = output
+    discrete, most_steps, most_credit = settings
+    work = system.work
+    w = lanes_at(work.ctypes.data)
+    by_run = lanes_at(system.scratch.ctypes.data)
+    for first in range(0, len(out), LANES):
+        runs = min(LANES, len(out) - first)
+        w[WRITTEN] = spread(0.0)
+        w[CREDIT] = spread(most_credit)
+        for lane in range(LANES):  # spare lanes get the inputs of the last run, and never move
+            load_inputs(work[:, lane], inputs, first + min(lane, runs - 1), 0.0)
 
-            for lane in range(LANES):
-                if written[lane] == count:
+        for step in range(most_steps):
+            # Find the series of all eight runs.
+            w[LENGTH] = spread(0.0)
+            w[LIMIT] = spread(LONGEST_STEP)
+            if delays is not None:
+                for lane in range(runs):
+                    if work[CREDIT, lane] > 0:
+                        load_delayed(work[:, lane], delays, lane, step)
+            call_generated(system, 1 if discrete else ORDER)
+            accurate = accurate_step(w, system.watched, len(system.states))
+
+            # Run by run: choose the step, and write the output that it passes.
+            running = 0
+            regrouped = False
+            for lane in range(runs):
+                run = first + lane
+                own = work[:, lane]
+                t = own[NOW]
+                h = lane_of(accurate, lane)
+                if not (h > 0 and own[CREDIT] > 0):
+                    own[CREDIT] = 0
                     continue
-                run, t, h = block + lane, now[lane], lane_of(accurate, lane)
-                if not (h > 0 and credit[lane] > 0):
-                    written[lane], length[lane] = count, 0.0
-                    running -= 1
-                    continue
-                if h == np.inf:  # last terms of 0 say nothing about the error, so feel the way
-                    h = max(t, 1 / 16)
-                h = 1.0 if discrete else min(h, length[lane], end - t)
-                if switches is not None and not discrete:
-                    h = until_switch(w, lane, switches, h)
-                if pulses is not None and t >= end:
-                    h = 0.0
-                reached = end if h == end - t else t + h
-                if not discrete:
-                    reached = min(reached, breaks[lane])
+                running += 1
                 if delays is not None:
-                    for d in range(len(delays)):
-                        past[lane, step, d, ROW] = t
-                        for k in range(ROW):
-                            past[lane, step, d, k] = work[delays[d, 1] + k, lane]
-                first = last = int(written[lane])
+                    store_step(own, delays, lane, step)
+                if pulses is not None and apply_pulses(own, system.states, pulses):
+                    continue  # the series are those of the states before the pulse
+                if discrete:
+                    reached = t + 1 if t < times[-1] else t
+                else:
+                    reached = end_of_step(w, own, lane, h, times[-1], switches)
+
                 shown = reached
-                if pulses is not None:
-                    if apply_pulses(work, lane, states, pulses):
-                        length[lane] = 0.0
-                        continue
-                    if reached > t:  # the day on which a step ends waits for any pulse on it
-                        shown = np.nextafter(reached, -np.inf)
-                while last < count and times[last] <= shown:
-                    last += 1
-                if last > first:
+                if pulses is not None and reached > t:
+                    # The day on which a step ends waits for any pulse on it.
+                    shown = np.nextafter(reached, -inf)
+                written = due = int(own[WRITTEN])
+                while due < len(times) and times[due] <= shown:
+                    due += 1
+                if due > written:
                     if not regrouped:
                         regroup(w, kept, by_run)
                         regrouped = True
-                    record(row(by_run, lane), times[first:last], t, out[run, first:])
-                now[lane], length[lane], written[lane] = reached, reached - t, last
-                credit[lane] = min(credit[lane] - 1 + DAILY_STEPS * (reached - t), burst)
-                if last == count:
+                    write_output(row(by_run, lane), times[written:due], t, out[run, written:])
+                    own[WRITTEN] = due
+
+                move_on(own, inputs, run, reached, most_credit)
+                if due == len(times):
                     solved[run] = True
+                    own[CREDIT] = 0
                     running -= 1
-                while breaks[lane] <= reached:
-                    breaks[lane] = load_inputs(work, lane, inputs[run], changes, breaks[lane])
-                    credit[lane] += 4
+
+            # Move the states of all eight.
             if running == 0:
                 break
-            for at in states:
-                w[at] = value_at(row(w, at), w[len(work) - 3], 1)
-
-
-@compiled
-def slopes(series: int, work: Array, contacts: Array, patches: int) -> None:
-    """Only the first derivative of each state, for other steppers to use."""
-    call_series(series, lanes_at(work.ctypes.data), contacts.ctypes.data, patches, 1)
+            for at in system.states:
+                w[at] = value_at(row(w, at), w[LENGTH], 1)

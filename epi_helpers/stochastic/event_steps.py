@@ -1,383 +1,484 @@
-"""The compiled steps of a run by chance: Gillespie's exact method, leaps, and whole days.
+"""The compiled methods of stochastic simulation.
 
-A `system` holds the generated code, its work array `w`, and for each event: the position of its
-rate, and the positions and sizes of the changes that it makes, its source's first.
+- Exact: Gillespie's direct method (1977). The wait for the next event is exponential, and which
+  event it is goes by their rates. If the rates change with time, events are proposed at a ceiling
+  and the excess is rejected, which is called thinning (Lewis and Shedler, 1979).
+- Tau-leaping (Gillespie, 2001): over a short time, the number of each event is drawn from a Poisson
+  distribution. Critical events, which involve few people, still come one at a time (Cao, Gillespie
+  and Petzold, 2005).
+- In discrete time and in a pulse, everybody moves at once, in multinomial numbers.
+
+They share one file because numba notices an edit only to a function's own file.
 """
 
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from math import inf, sqrt
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from ..solve.cache import NOT_FROM_PYTHON, jit
-from ..solve.lanes import call_series
-from ..solve.stepper import Array, load_inputs
+from ..aliases import Array
+from ..solve.cache import inlined, jit, lean
+from ..solve.lanes import Pointer, call_at
+from ..solve.work import (
+    INSTANT,
+    LIMIT,
+    NEXT_CHANGE,
+    NOW,
+    SMALLEST,
+    Inputs,
+    Output,
+    call_generated,
+    gather,
+    load_inputs,
+)
 
-#: An event that changes a compartment with fewer people than this is never leapt over.
+#: An event's floor, and its jump in a pulse, lie this far on from its rate in the work array.
+FLOOR = 1
+JUMP = 2
+#: An event in one patch: its `number`, and the position of its `rate`. In a leap it also has:
+#: whether it is `critical`, its rate at the latest of the STAGES, and its `expected` count.
+#: Positions are unsigned, so that numba need not allow for one that counts from the end.
+EVENT = np.dtype(
+    [
+        ("number", int),
+        ("rate", np.uint32),
+        ("critical", bool),
+        ("slope", float),
+        ("expected", float),
+    ],
+    align=True,
+)
+#: One thing that an event does: it adds `step` to the state at the position `at`. That
+#: `limits_leap` if it is a loss, or if some rate depends on the state.
+CHANGE = np.dtype([("at", np.uintp), ("step", float), ("limits_leap", bool)], align=True)
+
+#: A rate this far below 0, or a probability this far above 1, is put down to rounding error.
+ROUNDING = 1e-9
+#: The same, for a time.
+TIME_ROUNDING = 1e-12
+#: Floats hold whole numbers exactly up to 9e15, so counts must stay below this.
+MOST_PEOPLE = 1e15
+
+# The next five are judgements.
+#: Thinning looks so far ahead that it expects to propose fewer events than this.
+MOST_PROPOSALS = 8
+#: An event that changes a compartment with fewer people than this is critical.
 FEW = 20
 #: Near a threshold, this many events come one by one before a leap is tried again.
 NEAR_THRESHOLD = 500.0
 #: A leap keeps this many standard deviations of its counts away from a threshold.
 DEVIATIONS = 6.0
+#: A change in a rate does not matter if it comes to this many events in a leap.
+NEGLIGIBLE_EVENTS = 0.01
+
+#: The classical Runge-Kutta method: how far into the step each stage looks, and its weight.
+STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
 #: What went wrong with a run. Not Python's ints: numba 0.62 would raise the first for all three.
-BAD_RATE, OVERDRAWN, TOO_MANY = np.arange(1, 4)
-# Counting references to the arrays would take as long as the events themselves, so only what
-# allocates does it (_nrt).
-lean = jit(_nrt=False, **NOT_FROM_PYTHON)
-inner = jit(_nrt=False, forceinline=True, **NOT_FROM_PYTHON)
-counted = jit(_nrt=True, **NOT_FROM_PYTHON)
+BAD_RATE, TOO_FEW, TOO_MANY = np.arange(1, 4)
+
+#: For a function that only compiled code calls, but that is too long to copy into its callers.
+not_inlined = partial(lean, no_cpython_wrapper=True)
+#: The same, for one that allocates. It must say so, as numba would otherwise follow its caller.
+allocating = partial(not_inlined, _nrt=True)
 
 #: True, or None for "no". numba drops a branch for an argument that is None before it compiles,
 #: so that a model never waits for code that it does not need.
 Feature = Literal[True] | None
 
 
-class System(NamedTuple):
+class EventSystem(NamedTuple):
+    """A model's compiled events, with the memory in which one thread simulates them.
+
+    The first four fields are as in `System`. Here each event counts once for each patch.
+    """
+
     code: int
-    #: The generated loop, if there is one, and room for its random numbers.
+    work: Array
+    contacts: Array
+    patches: int
+    #: The address of the generated loop, or 0 if there is none; and room for its random numbers.
     loop: int
     draws: Array
-    w: Array
-    contacts: Array
-    clocks: Array
-    rates: Array
-    places: Array
-    steps: Array
-    #: The states that some rate depends on.
-    active: Array
-    timed: bool
+    #: An EVENT for each event, and a row of CHANGE, losses first. Steps of 0 fill up short rows.
+    events: Array
+    changes: Array
+    #: The largest share of a compartment that may enter or leave it in one leap.
+    tolerance: float
+    #: With no more events than this in a leap, the exact method is used instead.
+    least_events: float
+    #: For each position: the rates at which it loses and gains, as shares of what it holds.
+    turnover: Array
+    #: The work array at the start of the leap.
+    before: Array
 
 
 class EventError(Exception):
     """Raised with what went wrong, the event, and the day."""
 
 
-@inner
-def mixed(w: Any, low: int, high: int, matrix: Any, row: int, patches: int, stride: int) -> float:
-    """One row of a matrix times a value in each patch. Negative entries take its other end."""
+# What all the methods use
+
+
+@inlined
+def mixed(
+    w: Pointer, low: int, high: int, matrix: Pointer, row: int, patches: int, stride: int
+) -> float:
+    """One row of a matrix times the values at `low` in each patch. A negative entry takes `high`.
+
+    For values that lie between the two, that is the least possible result.
+    """
     total = 0.0
     for j in range(patches):
         total += matrix[row + j] * w[j * stride + (low if matrix[row + j] >= 0 else high)]
     return total
 
 
-@inner
-def evaluate(s: System, t: float, end: float = 0.0) -> float:
-    """Fill in the rates at t, or their ceilings from t to `end`, and give their sum."""
-    if s.timed:
-        for at in s.clocks:
-            s.w[at], s.w[at + 1] = t, end
-    call_series(s.code, s.w.ctypes.data, s.contacts.ctypes.data, len(s.clocks), int(end > t))
+@inlined
+def find_rates(system: EventSystem, t: float, end: float = 0.0) -> float:
+    """Fill in the rates at t, or their ceilings and floors from t to `end`. Gives their sum."""
+    w = system.work
+    w[NOW] = t
+    w[LIMIT] = end
+    call_generated(system, int(end > t))
     total = 0.0
-    for at in s.rates:
-        total += s.w[at]
+    for event in system.events:
+        total += w[event.rate]
     return total
 
 
-@counted
+@allocating
 def fail(kind: int, event: int, t: float) -> None:
+    """Raise an EventError, for a function that may not allocate one."""
     raise EventError(kind, event, t)
 
 
-@counted
-def poisson(rng: Any, mean: float) -> int:
+@allocating
+def poisson(rng: Generator, mean: float) -> int:
+    """A Poisson count, for a function that may not allocate."""
     return rng.poisson(mean)
 
 
-@lean
-def check(s: System, t: float) -> None:
-    for event in range(len(s.rates)):
-        if not -1e-9 < s.w[s.rates[event]] < np.inf:
-            fail(BAD_RATE, event, t)
+@not_inlined
+def check_rates(system: EventSystem, t: float) -> None:
+    """Fail if a rate is negative, infinite or not a number."""
+    for event in system.events:
+        if not -ROUNDING < system.work[event.rate] < inf:
+            fail(BAD_RATE, event.number, t)
 
 
-@inner
-def happen(s: System, event: int, count: float) -> None:
-    for k in range(s.places.shape[1]):
-        s.w[s.places[event, k]] += count * s.steps[event, k]
+@inlined
+def fire(system: EventSystem, number: int, count: float) -> None:
+    """Let the event with this number happen `count` times."""
+    for change in system.changes[number]:
+        system.work[change.at] += count * change.step
 
 
-@inner
-def choose(s: System, lot: float, t: float) -> None:
-    """Lay the rates end to end, and let the event happen that `lot` falls on, if any."""
-    passed, event, sound = 0.0, np.uintp(0), True
-    for at in s.rates:
-        passed += s.w[at]
-        event += np.uintp(passed <= lot)
-        sound &= s.w[at] >= 0
-    if not sound:
-        check(s, t)
-    if event < len(s.rates):
-        happen(s, event, 1.0)
+# The exact method
 
 
-@lean
-def exact(s: System, rng: Any, t: float, stop: float, most: float) -> float:
-    """Gillespie's method up to `stop`, or for `most` events. Gives the time reached."""
+@inlined
+def fire_by_lot(system: EventSystem, lot: float, t: float) -> None:
+    """Lay the rates end to end, and fire the event that `lot` falls on, if any."""
+    passed = 0.0
+    number = 0
+    all_valid = True
+    for event in system.events:  # with no `if`, as the processor could not predict it
+        rate = system.work[event.rate]
+        passed += rate
+        number += passed <= lot
+        all_valid &= rate >= 0
+    if not all_valid:
+        check_rates(system, t)
+    if number < len(system.events):
+        fire(system, number, 1.0)
+
+
+@not_inlined
+def direct_method(system: EventSystem, rng: Generator, t: float, stop: float, most: float) -> float:
+    """Gillespie's method up to `stop`, or for about `most` events. Gives the time reached."""
+    w = system.work
+    draws = system.draws
     count = 0
     while count < most and t < stop:
-        pace = evaluate(s, t)
-        check(s, t)
-        if pace <= 0:
+        total = find_rates(system, t)
+        check_rates(system, t)
+        if total <= 0:
             return stop
-        batch = int(min(1 + pace * (stop - t), len(s.draws) // 2)) if s.loop else 1
+        batch = int(min(1 + total * (stop - t), len(draws) // 2)) if system.loop else 1
         for i in range(batch):
-            s.draws[2 * i], s.draws[2 * i + 1] = rng.standard_exponential(), rng.random()
-        if s.loop:
-            s.w[s.clocks[0]], s.w[s.clocks[0] + 1] = t, stop
-            call_series(s.loop, s.w.ctypes.data, s.draws.ctypes.data, batch, 0)
-            t = s.w[s.clocks[0]]
+            draws[2 * i] = rng.standard_exponential()
+            draws[2 * i + 1] = rng.random()
+        if system.loop:
+            w[LIMIT] = stop
+            call_at(system.loop, w.ctypes.data, draws.ctypes.data, batch, 0)
+            t = w[NOW]
         else:
-            t = min(t + s.draws[0] / pace, stop)
+            t = min(t + draws[0] / total, stop)
             if t < stop:
-                choose(s, s.draws[1] * pace, t)
+                fire_by_lot(system, draws[1] * total, t)
         count += batch
     return t
 
 
-@lean
-def thinned(s: System, rng: Any, t: float, stop: float, most: float) -> float:
-    """`exact` for rates that change with time: events come at their ceiling, less the excess."""
-    reach, count = 1.0, 0
+@not_inlined
+def thinning(system: EventSystem, rng: Generator, t: float, stop: float, most: float) -> float:
+    """Like `direct_method`, for rates that change with time."""
+    reach = 1.0  # how many days ahead the ceiling holds
+    count = 0
     while count < most and t < stop:
         end = min(stop, t + reach)
-        pace = evaluate(s, t, end)
-        if not pace * (end - t) < 8 and reach > 1e-12 * max(t, 1):
+        ceiling = find_rates(system, t, end)
+        if not ceiling * (end - t) < MOST_PROPOSALS and reach > TIME_ROUNDING * max(t, 1):
             reach = (end - t) / 2  # a shorter stretch has a closer ceiling
             continue
-        reach = min(1.25 * reach, 1.0)
-        if not 0 <= pace < np.inf:
-            evaluate(s, t)
-            check(s, t)
+        reach = min(1.25 * reach, 1.0)  # and it grows back, up to a day
+        if not 0 <= ceiling < inf:
+            find_rates(system, t)
+            check_rates(system, t)  # which names the event, if it can
             fail(BAD_RATE, 0, t)
-        t = min(t + rng.standard_exponential() / pace, end)
+        t = min(t + rng.standard_exponential() / ceiling, end)
         if t < end:
-            evaluate(s, t)
-            choose(s, rng.random() * pace, t)
+            find_rates(system, t)
+            fire_by_lot(system, rng.random() * ceiling, t)
             count += 1
     return t
 
 
-@inner
-def leap_size(s: System, tolerance: float, critical: Array, turnover: Array) -> float:
-    """Mark the events that must come one by one, and give the longest leap for the others."""
-    turnover.fill(0.0)
-    for event in range(len(s.rates)):
-        critical[event] = False
-        for k in range(s.places.shape[1]):
-            at, step = s.places[event, k], s.steps[event, k]
-            critical[event] |= (
-                step != 0 and (s.active[at] or step < 0) and s.w[at] < FEW * abs(step)
-            )
-        for k in range(0 if critical[event] else s.places.shape[1]):
-            at, step = s.places[event, k], s.steps[event, k]
-            if step < 0 or (step > 0 and s.active[at]):
-                turnover[2 * np.intp(at) + (step > 0)] += abs(step) * s.w[s.rates[event]] / s.w[at]
-    fastest = 0.0
-    for value in turnover:
-        fastest = max(fastest, value)
-    return tolerance / fastest
+# Tau-leaping
 
 
-@inner
-def is_steady(s: System, t: float, h: float, tolerance: float) -> bool:
-    """Whether time alone changes no rate by more than the tolerance, or a hundredth of an event."""
-    evaluate(s, t, t + h)
-    steady = True
-    for at in s.rates:
-        steady &= s.w[at] - s.w[at + 1] <= max(tolerance * s.w[at + 1], 0.01 / h)
-    return steady
+@inlined
+def copy(source: Array, target: Array) -> None:
+    """The same as `target[:] = source`, which numba is slow to compile."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
-@lean
-def may_jump(s: System, t: float, h: float, tolerance: float, before: Array, least: float) -> bool:
-    """Whether a leap at the rates in `before` could end where some rate is very different.
+@inlined
+def longest_leap(system: EventSystem) -> tuple[float, float]:
+    """Mark the critical events. Gives the longest leap for the others, and their total rate."""
+    w = system.work
+    system.turnover.fill(0.0)
+    total = fastest = 0.0
+    for event in system.events:
+        event.critical = False
+        for change in system.changes[event.number]:
+            event.critical |= change.limits_leap and w[change.at] < FEW * abs(change.step)
+        if event.critical:
+            continue
+        total += w[event.rate]
+        for change in system.changes[event.number]:
+            if change.limits_leap:
+                place = (change.at, int(change.step > 0))
+                system.turnover[place] += abs(change.step) * w[event.rate] / w[change.at]
+                fastest = max(fastest, system.turnover[place])
+    # However slow the turnover is, a leap is at most a day at the default tolerance.
+    return min(system.tolerance / fastest, 10 * system.tolerance), total
 
-    Chance need not balance gains and losses, so each is tried without the other, and generously.
-    A change of under `least` events a day is too small to matter.
+
+@inlined
+def is_steady(system: EventSystem, t: float, h: float) -> bool:
+    """Whether time alone changes no rate by more than the tolerance, in a leap of length h."""
+    find_rates(system, t, t + h)
+    for event in system.events:
+        floor = system.work[event.rate + FLOOR]
+        allowed = max(system.tolerance * floor, NEGLIGIBLE_EVENTS / h)
+        if not system.work[event.rate] - floor <= allowed:
+            return False
+    return True
+
+
+@not_inlined
+def may_cross_threshold(system: EventSystem, t: float, h: float, negligible: float) -> bool:
+    """Whether a leap of length h could end where some rate is very different.
+
+    Random gains and losses need not balance, so each is tried without the other, and generously.
+    A change of under `negligible` events a day is too small to matter.
     """
+    w = system.work
+    # With no threshold, a product of two compartments changes by twice the tolerance.
+    allowed = min(3 * system.tolerance, 0.5)
     jumps = False
     for direction in (1, -1):
-        for event in range(len(s.rates)):
-            expected = h * before[s.rates[event]]
-            most = expected + DEVIATIONS * np.sqrt(expected)
-            for k in range(s.places.shape[1]):
-                if s.steps[event, k] * direction > 0:
-                    s.w[s.places[event, k]] += s.steps[event, k] * most
-        evaluate(s, t)
-        for at in s.rates:
-            # With no threshold, a product of two compartments changes by twice the tolerance.
-            change = abs(s.w[at] - before[at])
-            jumps |= change > max(min(3 * tolerance, 0.5) * max(s.w[at], before[at]), least)
-        for at in range(len(before)):
-            s.w[at] = before[at]
+        for event in system.events:
+            expected = h * system.before[event.rate]
+            most = expected + DEVIATIONS * sqrt(expected)
+            for change in system.changes[event.number]:
+                if change.step * direction > 0:
+                    w[change.at] += change.step * most
+        find_rates(system, t)
+        for event in system.events:
+            old = system.before[event.rate]
+            new = w[event.rate]
+            jumps |= abs(new - old) > max(allowed * max(new, old), negligible)
+        copy(system.before, w)
     return jumps
 
 
-@inner
-def expect(s: System, t: float, h: float, critical: Array, before: Array, means: Array) -> None:
-    """How many of each event the smooth model has in a leap, by Runge and Kutta's four stages."""
-    means.fill(0.0)
-    slopes = means[len(s.rates) :]
-    for ahead, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-        for event in range(len(s.rates)):
-            if not critical[event]:
-                happen(s, event, ahead * h * slopes[event])
-        evaluate(s, t + ahead * h)
-        for event in range(len(s.rates)):
-            slopes[event] = max(s.w[s.rates[event]], 0.0)
-            means[event] += weight * h * slopes[event]
-        for at in range(len(before)):
-            s.w[at] = before[at]
+@inlined
+def find_expected(system: EventSystem, t: float, h: float) -> None:
+    """The expected count of each event in a leap: that of the deterministic model, to order 4."""
+    for event in system.events:
+        event.slope = event.expected = 0.0
+    for ahead, weight in STAGES:
+        for event in system.events:
+            if not event.critical:
+                fire(system, event.number, ahead * h * event.slope)
+        find_rates(system, t + ahead * h)
+        for event in system.events:
+            event.slope = max(system.work[event.rate], 0.0)
+            event.expected += weight * h * event.slope
+        copy(system.before, system.work)
 
 
-@lean
+@inlined
+def first_critical(events: Array, rng: Generator) -> tuple[int, float]:
+    """The number of the first critical event, and its time as a share of the leap.
+
+    If none comes within the leap, the number is -1.
+    """
+    total = 0.0
+    for event in events:
+        if event.critical:
+            total += event.expected
+    wait = rng.standard_exponential() / total if total > 0 else inf
+    chosen = -1
+    if wait < 1:
+        lot = rng.random() * total
+        for event in events:
+            if event.critical and event.expected > 0 and lot >= 0:
+                chosen = event.number
+                lot -= event.expected
+    return chosen, wait
+
+
+@inlined
+def leap(system: EventSystem, rng: Generator, t: float, h: float) -> float:
+    """Leap by h, or as far as the first critical event. Gives the length of the leap."""
+    while True:
+        find_expected(system, t, h)
+        chosen, wait = first_critical(system.events, rng)
+        if wait < 1:
+            h *= wait
+            find_expected(system, t, h)
+        for event in system.events:
+            count = event.number == chosen if event.critical else poisson(rng, event.expected)
+            fire(system, event.number, count)
+        for change in system.changes.flat:
+            if system.work[change.at] < 0:
+                break
+        else:  # no state is negative
+            return h
+        copy(system.before, system.work)  # very rare: try again, with half the leap
+        h /= 2
+
+
+@not_inlined
 def advance(
-    s: System,
-    rng: Any,
-    t: float,
-    stop: float,
-    settings: tuple[float, float],
-    scratch: Any,
-    timed: Feature,
-    switches: Feature,
+    system: EventSystem, rng: Generator, t: float, stop: float, timed: Feature, thresholds: Feature
 ) -> None:
-    """From t to `stop`: by leaps where one holds over `least` events, and else exactly."""
-    tolerance, least = settings
-    critical, turnover, before, means = scratch
-    events = len(s.rates)
+    """Go from t to `stop`: by leaps where one holds enough events, and else exactly."""
+    least = system.least_events
     while t < stop:
-        total = evaluate(s, t)
-        check(s, t)
-        h = min(leap_size(s, tolerance, critical, turnover), 10 * tolerance)
-        one_a_leap = 1 / h
-        h = min(h, stop - t)
-        h = (stop - t) / np.ceil((stop - t) / h)
-        leaping = 0.0
-        for event in range(events):
-            leaping += 0.0 if critical[event] else s.w[s.rates[event]]
-        for at in range(len(before)):
-            before[at] = s.w[at]
-        exact_events = 3 * least
-        if switches is not None:
-            while leaping * h > least and may_jump(s, t, h, tolerance, before, one_a_leap):
+        total = leaping_rate = find_rates(system, t)
+        check_rates(system, t)
+        h = longest = left = stop - t
+        if total * left > least:  # otherwise no leap could hold enough events
+            longest, leaping_rate = longest_leap(system)
+            h = left / np.ceil(left / min(longest, left))  # equal leaps up to the stop
+            copy(system.work, system.before)
+        exact_events = 3 * least  # how many to take one by one, before a leap is tried again
+        if thresholds is not None:
+            while leaping_rate * h > least and may_cross_threshold(system, t, h, 1 / longest):
                 h /= 2
                 exact_events = max(exact_events, NEAR_THRESHOLD)
-        if leaping * h <= least:
+        if leaping_rate * h <= least:
             if timed is not None:
-                t = thinned(s, rng, t, stop, exact_events)
+                t = thinning(system, rng, t, stop, exact_events)
             else:
-                t = exact(s, rng, t, stop, exact_events)
+                t = direct_method(system, rng, t, stop, exact_events)
             continue
-        if total * h > 1e15:
+        if total * h > MOST_PEOPLE:
             fail(TOO_MANY, 0, t)
         if timed is not None:
-            while h > 1e-9 and not is_steady(s, t, h, tolerance):
+            while h > INSTANT and not is_steady(system, t, h):
                 h /= 2
-        while True:
-            expect(s, t, h, critical, before, means)
-            rare = 0.0
-            for event in range(events):
-                rare += means[event] if critical[event] else 0.0
-            wait = rng.standard_exponential() / rare if rare > 0 else np.inf
-            chosen = -1
-            if wait < 1:  # the leap ends at the first critical event
-                lot = rng.random() * rare
-                for event in range(events):
-                    if critical[event] and means[event] > 0 and lot >= 0:
-                        chosen, lot = event, lot - means[event]
-                h *= wait
-                expect(s, t, h, critical, before, means)
-            for event in range(events):
-                happen(
-                    s, event, (event == chosen) if critical[event] else poisson(rng, means[event])
-                )
-            lowest = 0.0
-            for event in range(events):
-                for k in range(s.places.shape[1]):
-                    lowest = min(lowest, s.w[s.places[event, k]])
-            if lowest == 0:
-                break
-            for at in range(len(before)):  # very rare: try again, with half the leap
-                s.w[at] = before[at]
-            h /= 2
-        t = stop if h == stop - t else t + h
+        h = leap(system, rng, t, h)
+        t = stop if h == left else t + h
 
 
-@counted
-def at_once(s: System, rng: Any, t: float, amounts: Array, pulse: bool) -> None:
-    """Move these expected numbers. Each person in a source takes at most one of its ways out."""
-    left, chance, counts = s.w.copy(), np.ones(len(s.w)), np.zeros(len(amounts))
-    for event in range(len(amounts)):
-        amount, source = s.w[amounts[event]], s.places[event, 0]
-        if not -1e-9 < amount < 1e15:
-            fail(BAD_RATE, event, t)
-        if s.steps[event, 0] >= 0 and amount > 0:
-            counts[event] = np.floor(amount + rng.random()) if pulse else rng.poisson(amount)
-        elif amount > 0 and s.w[source] > 0:
-            share = amount / s.w[source]
-            if share > chance[source] + 1e-9 or s.steps[event, 0] != -1:
-                fail(OVERDRAWN, event, t)
-            counts[event] = rng.binomial(int(left[source]), min(1.0, share / chance[source]))
-            left[source] -= counts[event]
-            chance[source] = max(chance[source] - share, 1e-300)
-    for event in range(len(amounts)):
-        happen(s, event, counts[event])
+# Discrete time and pulses
 
 
-def scratch_for(s: System) -> tuple[Array, Array, Array, Array]:
-    """The work arrays of `advance`. NumPy makes them, as numba would have to compile that."""
-    events = len(s.rates)
-    return np.zeros(events, np.bool_), np.zeros(2 * len(s.w)), s.w.copy(), np.zeros(2 * events)
+@allocating
+def move_at_once(system: EventSystem, rng: Generator, t: float, is_pulse: bool) -> None:
+    """Fire the events of a pulse, or of a day. Each person takes at most one way out of a state.
+
+    So the counts are multinomial: each is a binomial draw from those who have not yet left.
+    """
+    before = system.work.copy()
+    remaining = before.copy()
+    unspent = np.ones(len(before))  # the probability of not having left by the earlier events
+    for event in system.events:
+        mean = before[event.rate + JUMP] if is_pulse else before[event.rate]
+        first = system.changes[event.number, 0]
+        source = first.at
+        if not -ROUNDING < mean < MOST_PEOPLE:
+            fail(BAD_RATE, event.number, t)
+        count = 0.0
+        if mean > 0 and first.step >= 0:  # an inflow. That of a pulse is only rounded at random.
+            count = np.floor(mean + rng.random()) if is_pulse else rng.poisson(mean)
+        elif mean > 0 and before[source] > 0:
+            share = mean / before[source]
+            if share > unspent[source] + ROUNDING or first.step != -1:
+                fail(TOO_FEW, event.number, t)
+            count = rng.binomial(int(remaining[source]), min(1.0, share / unspent[source]))
+            remaining[source] -= count
+            unspent[source] = max(unspent[source] - share, SMALLEST)
+        fire(system, event.number, count)
 
 
-@jit(nogil=True)
-def run_by_chance(
-    s: System,
-    rng: Any,
-    inputs: Array,
-    changes: Array,
-    settings: tuple[float, float],
-    kept: Array,
-    times: Array,
-    out: Array,
-    scratch: tuple[Array, Array, Array, Array],
-    pulses: tuple[Array, Array] | None,
+@jit
+def simulate_runs(  # noqa: PLR0917 (compiled: numba drops branches only for separate arguments)
+    system: EventSystem,
+    rng: Generator,
+    inputs: Inputs,
+    output: Output,
+    pulses: Array | None,
     discrete: Feature,
     timed: Feature,
-    switches: Feature,
+    thresholds: Feature,
 ) -> None:
-    """A run for each row of `inputs`, written to `out`.
+    """Simulate the runs of `inputs` into `output`.
 
-    settings: the tolerance of a leap, and the fewest events that it must hold.
-    scratch: work arrays, from `scratch_for`.
-    pulses: the positions of the pulses' sizes, and of what each event then moves.
-    discrete, timed, switches: whether time moves by whole days, whether a rate changes with time,
-        and whether one jumps when a state passes a threshold.
+    `pulses` has the positions of the pulses' sizes. The features say whether time moves by whole
+    days, whether a rate changes with time, and whether one jumps when a state passes a threshold.
     """
-    w = s.w
-    for run in range(len(inputs)):
-        t, following, written = 0.0, 0.0, 0
+    kept, times, out = output
+    w = system.work
+    for run in range(len(out)):
+        t = w[NEXT_CHANGE] = 0.0
+        written = 0
         while True:
-            while following <= t:
-                following = load_inputs(w.reshape(-1, 1), 0, inputs[run], changes, following)
-                if pulses is not None:
-                    sizes, jumps = pulses
-                    if w[sizes].any():
-                        evaluate(s, t)
-                        w[sizes] = 0.0
-                        at_once(s, rng, t, jumps, True)
-            due = t + (1e-12 if discrete is None else 1.0)
+            if w[NEXT_CHANGE] <= t:
+                load_inputs(w, inputs, run, t)
+                if pulses is not None and w[pulses].any():
+                    find_rates(system, t)
+                    w[pulses] = 0.0
+                    move_at_once(system, rng, t, True)
+            due = t + (TIME_ROUNDING if discrete is None else 1.0)
             while written < len(times) and times[written] < due:
-                for column in range(len(kept)):
-                    out[run, written, column] = w[kept[column]]
+                gather(w, kept, out[run, written])
                 written += 1
             if written == len(times):
                 break
-            if discrete is not None:
-                stop = t + 1
-                evaluate(s, t)
-                at_once(s, rng, t, s.rates, False)
+            if discrete is None:
+                stop = min(times[written], w[NEXT_CHANGE])
+                advance(system, rng, t, stop, timed, thresholds)
+                t = stop
             else:
-                stop = min(times[written], following)
-                advance(s, rng, t, stop, settings, scratch, timed, switches)
-            t = stop
+                find_rates(system, t)
+                move_at_once(system, rng, t, False)
+                t += 1

@@ -15,7 +15,7 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 import epi_helpers as epi
-from epi_helpers.solve import batch
+from epi_helpers.solve import batch, cache, fallback, stepper, stiff
 
 
 def error(found, reference):
@@ -37,7 +37,7 @@ def reference(slopes, y, edges, method="DOP853", atol=1e-24):
 @pytest.fixture
 def compiled_only(monkeypatch):
     """Fails a test whose runs reach another solver, which would hide a fault in the stepper."""
-    monkeypatch.setattr(batch.Batch, "_retry", lambda *_: pytest.fail("the stepper gave up"))
+    monkeypatch.setattr(batch, "_retry", lambda *_: pytest.fail("the stepper gave up"))
 
 
 def test_germany_workload_is_within_1e_6(compiled_only):
@@ -310,6 +310,13 @@ def test_commuting_patches_against_scipy(compiled_only):
 
     truth = reference(slopes, [*sizes, 10, *[0] * 106], [0, 60], atol=1e-12)
     assert error(found[1].reshape(61, -1), truth) < 1e-6
+
+
+@pytest.mark.parametrize("module", [stepper, stiff, fallback])
+def test_what_a_stepper_inlines_from_another_file_is_in_the_caches_fingerprint(module):
+    homes = {f.py_func.__module__ for f in vars(module).values() if hasattr(f, "py_func")}
+    files = {home.rpartition(".")[2] + ".py" for home in homes - {module.__name__}}
+    assert files and files <= set(cache.LINKED)
 
 
 def test_parallel_kernels_share_the_cache_and_survive_damage(tmp_path):

@@ -22,7 +22,7 @@ def each_solver(request, monkeypatch):
     for name in ("integrate", "integrate_stiff")[:skipped]:
         monkeypatch.setattr(batch, name, lambda *_: None)
     if request.param != "LSODA":
-        monkeypatch.setattr(batch, "SlowRun", lambda *_: pytest.fail("it was left to LSODA"))
+        monkeypatch.setattr(batch, "LsodaRun", lambda *_: pytest.fail("it was left to LSODA"))
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_pi_abs_and_tanh_may_still_be_parameters():
 
 
 def test_a_threshold_that_pushes_back_holds_the_epidemic_at_it(monkeypatch):
-    monkeypatch.setattr(batch, "SlowRun", lambda *_: pytest.fail("it was left to LSODA"))
+    monkeypatch.setattr(batch, "LsodaRun", lambda *_: pytest.fail("it was left to LSODA"))
     flows = {"S -> I": "beta * (1 - 0.9 * (I > 20)) * S * I / N", "I -> R": "gamma * I"}
     run = epi.Model(flows=flows).simulate(P, START, 300)
     assert run["I"][15:130].to_numpy() == pytest.approx(20, rel=1e-6)
@@ -79,6 +79,13 @@ def test_pulses_in_ensembles_patches_and_discrete_time():
     towns = epi.Model(flows={"-> X": "k"}, patches=["a", "b"], discrete=True)
     run = towns.simulate({"k": epi.pulses({"a": 0, "b": 5}, [2, 3])}, {}, 4)["X"]
     assert run["b"].tolist() == [0, 0, 5, 10, 10] and not run["a"].any()
+
+
+@pytest.mark.parametrize("each_solver", ["Taylor", "LSODA"], indirect=True)
+def test_a_change_within_a_day_counts_from_the_next_in_discrete_time(each_solver):
+    model = epi.Model(flows={"-> X": "k"}, discrete=True)
+    run = model.simulate({"k": epi.steps([1, 10], [1.5])}, {}, 3)
+    assert run["X"].tolist() == [0, 1, 2, 12]
 
 
 def test_a_dated_series_is_a_parameter():

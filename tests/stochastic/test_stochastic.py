@@ -1,9 +1,10 @@
-"""Runs by chance against closed forms. A bound on a mean is four standard errors."""
+"""Stochastic runs against closed forms. A bound on a mean is four standard errors."""
 
 import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from models import SEIASRD, SIR
 from scipy import integrate, stats
 
 import epi_helpers as epi
+from epi_helpers.solve.cache import fingerprint
+from epi_helpers.stochastic import event_code, event_steps
 
 P, START = {"beta": 0.5, "gamma": 0.2, "N": 1000}, {"S": "N - I", "I": 1}
 COUNT, DECAY = epi.Model(flows={"-> X": "k"}), epi.Model(flows={"X -> Y": "k * X"})
@@ -166,7 +169,7 @@ def test_equations_with_one_reading_run_as_their_flows():
         ({"flows": {"X ->": "a * X", "-> X": "C.T @ (a * X)"}, "patches": 1}, 5, "travel"),
     ],
 )
-def test_what_cannot_be_run_by_chance(declared, initial, message):
+def test_what_cannot_be_simulated_stochastically(declared, initial, message):
     model = epi.Model(**declared)
     params = dict.fromkeys(model.parameters, 0.5) | dict.fromkeys(model.matrices, np.eye(1))
     with pytest.raises(epi.ModelError, match=message):
@@ -180,6 +183,10 @@ def test_a_seed_gives_the_same_runs_on_any_threads(method):
 
     assert np.array_equal(runs(threads=1), runs(threads=3))
     assert np.array_equal(runs()[:20], runs(runs=20)) and not np.array_equal(runs(), runs(seed=2))
+
+
+def test_generated_code_changes_with_the_file_that_it_inlines():
+    assert fingerprint(Path(event_steps.__file__).read_bytes()) in event_code.HEADER
 
 
 @pytest.mark.slow
