@@ -95,7 +95,7 @@ def _with_every_date(table: pd.DataFrame) -> pd.DataFrame:
     elif dates.is_month_end.all():
         spacing = "ME"
     else:
-        spacing = "7D" if dates.weekday.nunique() == 1 else "D"
+        spacing = "7D" if dates.day_of_week.nunique() == 1 else "D"
     every = table.asfreq(spacing, fill_value=0)
     # A whole year without a row is more likely one whose file was not given.
     return every[every.index.year.isin(dates.year)]
