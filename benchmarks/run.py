@@ -194,7 +194,7 @@ def chance() -> str:
         rows.append([f"exact SIR, {size:,} people", own, theirs, theirs / own])
     leaps = partial(work.model.stochastic, work.of_run(0), work.initial, 300, 1000, threads=1)
     rows.append(["SEIASRD in leaps, 83 million", seconds(leaps, 3) * 1e3, None, None])
-    return markdown_table(["by chance, one core", "µs a run", "rebop, µs", "ratio"], rows)
+    return markdown_table(["stochastic, one core", "µs a run", "rebop, µs", "ratio"], rows)
 
 
 def scaling() -> str:
