@@ -133,12 +133,14 @@ def _width(row: list[str]) -> int:
 
 def _score(row: list[str], above: list[list[str]], below: list[list[str]], named: set[str]) -> int:
     """How surely a row is the header, from 0 to SURE. `named` has the headings in the options."""
+    # A row of data can look like a header with numbers or times, but then a header is above it.
+    is_widest = _width(row) > max(map(_width, above), default=0)
     if time_headings(row):
-        # A row of data can look like this too, but then a header is above it.
-        return SURE if _width(row) > max(map(_width, above), default=0) else 0
+        return SURE if is_widest else 0
     next_row = below[0] if below else [""]
     is_title = len(row) == 1 and not date_parts(next_row[0])
-    if is_title or any(is_number(cell) or date_parts(cell) for cell in row):
+    is_data = any(map(date_parts, row)) or (any(map(is_number, row)) and not is_widest)
+    if is_title or is_data:
         return 0
     names_time = any(unit_named(cell, whole=True) or plain_name(cell) in named for cell in row)
     names_counts = any(map(measure_of, row))

@@ -154,6 +154,16 @@ def test_a_column_of_spaced_thousands_is_one_of_numbers(space):
     assert ends(epi.read_counts(path, "Beta"))[-1] == 741_000
 
 
+def test_a_header_under_a_title_may_have_numbers():
+    path = saved("Counts, by day\ndate,new cases,0.5", DAYS, NEW, NEW)
+    assert ends(epi.read_counts(path))[-1] == 741
+
+
+def test_one_large_country_is_not_the_total_of_others():
+    path = saved("date,Brazil,Chile,Peru", DAYS, np.multiply(NEW, 9), NEW, NEW)
+    assert ends(epi.read_counts(path, across="places"))[-1] == 11 * 741
+
+
 def test_unused_columns_are_listed_even_if_nearly_empty():
     days = pd.date_range("2020-01-01", periods=400).strftime("%Y-%m-%d")
     path = saved("date,new cases,gone", days, "5", [""] * 398 + [1, ""])
