@@ -187,7 +187,7 @@ def _negative_compartments(model: Declaration, trials: _Trials) -> Iterator[Find
         elif model.discrete and trials.goes_negative(_next_day(model, state, trials)):
             losses = [part for sign, part in summands(rate) if sign < 0]
             # The rate is S(t + 1) - S, and that last S is no loss.
-            culprit = total([part for part in losses if part != name(state)] or losses, [])
+            culprit = total([part for part in losses if part != name(state)] or losses)
             message = for_later(
                 "In one day, `{term}` can take more than {state} holds, so {state} can go negative."
             )

@@ -23,7 +23,10 @@ def dated_rows(cells: pd.DataFrame, layout: Layout, options: Options, log: Log) 
     for other in reversed(wider):
         texts = cells[other].str.replace(r"\.0+$", "", regex=True) + "-" + texts
 
-    if form_of(texts.unique()) != "date":
+    form = form_of(texts.unique())
+    if form is None:
+        dates = pd.Series(pd.NaT, texts.index)
+    elif form != "date":
         role = list(layout.time)[-1]
         unit = None if role == "date" else role
         dates = period_ends(texts, heading, options.unit or unit, options, log)

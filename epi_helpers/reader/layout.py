@@ -53,7 +53,7 @@ class Layout:
         self.table = table
         found = {role: table.find(name) for role, name in options.columns.items()}
         self.picked = {role: heading for role, heading in found.items() if heading}
-        self.levels = [table.named(level.split()) for level in LEVELS]
+        self.levels = [self._known(level.split()) for level in LEVELS]
         if "place" in self.picked:
             self.levels = [[self.picked["place"]]]
         self.places = [heading for level in self.levels for heading in level]
@@ -92,11 +92,24 @@ class Layout:
         self.across = headings
         self.counts = {"amount": Column(AMOUNT, "")}
 
+    def require_one_role_each(self) -> None:
+        """Raise if the options, or a damaged header, leave a column with two roles."""
+        counted = {column.label for column in self.counts.values()}
+        # Dating the rows makes a column "date", whatever the file's own is used for.
+        times = {"date", *self.time.values()}
+        used = pd.Index([*times, *self.places, *self.population, *self.across, *counted])
+        if used.has_duplicates:
+            raise DataError(f"the column {used[used.duplicated()][0]!r} cannot have two roles.")
+
+    def _known(self, words: list[str]) -> list[str]:
+        """The columns with one of these plain names, unless an option gives them a role."""
+        return [h for h in self.table.named(words) if h not in self.picked.values()]
+
     def _named(self, role: str) -> dict[str, str]:
         """The role with its column, if it has one."""
         if role in self.picked:
             return {role: self.picked[role]}
-        known = self.table.named(TIME_WORDS["day" if role == "date" else role])
+        known = self._known(TIME_WORDS["day" if role == "date" else role])
         if role == "date":
             known.sort(key=lambda heading: not self.table.mostly(heading, date_parts))
         return {role: known[0]} if known else {}

@@ -54,7 +54,7 @@ def _measures_in_rows(
     cells: pd.DataFrame, heading: str, counts: Column, options: Options, log: Log
 ) -> list[Part]:
     """If the column `heading` says what each row counts: the rows of each measure."""
-    labels = cells[heading].unique()
+    labels = cells[heading].astype(str).unique()  # a spare column "date" has the dates by now
     found = best_labels(labels) if len(labels) < MOST_MEASURE_LABELS else {}
     for measure, label in options.columns.items():
         if measure in MEASURES and label in labels:

@@ -120,11 +120,14 @@ def _of_place(
                 place=label,
             )
         )
+    if options.counts == "rows" and layout.across:
+        raise DataError("it has a column for each time or place, so its rows are not cases.")
     if options.counts == "rows":
         cells[AMOUNT] = "1"
         layout.spread([])
     suggestions.require_time(layout, cells, options)
     suggestions.require_counts(layout, cells, label)
+    layout.require_one_role_each()
     regions = {f"(level {depth})": level.names[lines] for depth, level in enumerate(levels)}
     return cells.assign(**regions), list(regions), place
 

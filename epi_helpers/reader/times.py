@@ -231,6 +231,8 @@ def _numbered(numbers: pd.Series, unit: str, options: Options) -> pd.Series:
         new_year = (before >= LAST_OF_YEAR[unit]) & (numbers == 1)
         numbers = numbers + before.where(new_year, 0).cumsum()
     elapsed = numbers - numbers.min() + 1
+    if unit == "year" and elapsed.max() > CENTURY:
+        raise DataError(f"its years run from {numbers.min():.0f} to {numbers.max():.0f}.")
     after = {n: start + pd.DateOffset(**{f"{unit}s": int(n)}) for n in elapsed.dropna().unique()}
     return elapsed.map(after) - pd.Timedelta(days=1)
 

@@ -224,6 +224,9 @@ def test_a_decimal_year_is_the_day_that_ends_then(date):
         (["Week 1", "Week 2"], {"unit": "day", "start": "2023-01-01"}, "weeks such as"),
         (DAYS[:2], {"across": "times"}, "headings are not dates"),
         (DAYS[:2], {"across": "places"}, "no columns of numbers"),
+        (DAYS[:2], {"columns": {"date": "date", "place": "date"}}, "cannot have two roles"),
+        (["here", "there"], {"columns": {"week": "date"}}, "has no dates"),
+        ([3, 9000], {"unit": "year", "start": 2020}, "years run from 3 to 9000"),
         (DAYS[:2], {"across": "rows"}, "across='rows' is not known"),
     ],
 )
