@@ -88,8 +88,9 @@ def certain_flows(model: Declaration) -> list[Flow]:
         first_source = first_sources.setdefault(monomial, source)
         if (source != first_source and monomial != 1) or np.any(_values(coefficient) < 0):
             raise ModelError(
-                f"The equations do not show which events make up `{plain(rate)}`, and chance "
-                "depends on that. Declare the model with flows=, or name births in external=."
+                f"The equations do not show which events make up `{plain(rate)}`, and a "
+                "stochastic run depends on that. Declare the model with flows=, or name births "
+                "in external=."
             )
     return flows
 

@@ -94,13 +94,16 @@ def as_flags(choice: Choice) -> str:
     """Options as they are typed in a terminal."""
     words = []
     for name, value in choice.items():
+        flag = "--column" if name == "columns" else f"--{name}"
         if name == "dayfirst":
-            words.append("--dayfirst" if value else "--monthfirst")
-            continue
-        if isinstance(value, Mapping):
-            value = [f"{key}={one}" for key in value for one in listed(value[key])]  # noqa: PLW2901
-        for one in listed(value):
-            words += ["--column" if name == "columns" else f"--{name}", one]
+            words.append(flag if value else "--monthfirst")
+        elif isinstance(value, Mapping):
+            for heading, values in value.items():
+                for one in listed(values):
+                    words += [flag, f"{heading}={one}"]
+        else:
+            for one in listed(value):
+                words += [flag, one]
     return quoted(words)
 
 

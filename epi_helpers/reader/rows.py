@@ -69,7 +69,8 @@ def _content(path: Path) -> bytes:
     content = bytearray()
     try:
         with path.open("rb") as file:
-            source = gzip.open(file) if file.peek().startswith(b"\x1f\x8b") else file  # noqa: SIM115
+            is_gzip = file.peek().startswith(b"\x1f\x8b")
+            source = gzip.GzipFile(fileobj=file) if is_gzip else file
             while piece := source.read(io.DEFAULT_BUFFER_SIZE):
                 content += piece
                 _refuse_if_over(len(content))

@@ -98,8 +98,8 @@ for _name, _llvm_name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv"
     for _variant in (_name, f"i{_name}"):  # as in a + b, and in a += b
         _define(BINARY, getattr(IRBuilder, _llvm_name), getattr(operator, _variant))
 for _name in ("exp", "log", "sin", "cos", "tanh", "sqrt", "fabs"):
-    _define(UNARY, partial(_call_llvm, f"llvm.{_name}.v8f64", VECTOR), getattr(math, _name))
-_define(BINARY, partial(_call_llvm, "llvm.pow.v8f64", VECTOR), pow)
+    _define(UNARY, partial(_call_llvm, f"llvm.{_name}.v{LANES}f64", VECTOR), getattr(math, _name))
+_define(BINARY, partial(_call_llvm, f"llvm.pow.v{LANES}f64", VECTOR), pow)
 _define(UNARY, IRBuilder.fneg, operator.neg)
 
 #: lane_of(entry, lane): the number in one lane.
@@ -143,7 +143,7 @@ def store(builder: IRBuilder, address: Value, entry: Value, count: Value) -> Non
     wanted = builder.fcmp_ordered("<", VECTOR(list(range(LANES))), spread(builder, count))
     target = lanes_at(builder, address)
     _call_llvm(
-        "llvm.masked.store.v8f64.p0",
+        f"llvm.masked.store.v{LANES}f64.p0",
         VoidType(),
         builder,
         entry,

@@ -72,7 +72,7 @@ def _with_formulas(expr: Expr, formulas: dict[str, str]) -> Expr:
             return substitute(formula, parts)
         if node.op in MIXING and f"{node.value}#0" in formulas:
             keys = [key for key in formulas if key.startswith(f"{node.value}#")]
-            return total([call("*", rule(name(key)), node._replace(value=key)) for key in keys], [])
+            return total([call("*", rule(name(key)), node._replace(value=key)) for key in keys])
         return node
 
     return rewrite(expr, rule)

@@ -91,9 +91,9 @@ class Part(NamedTuple):
 def refuse_what_has_no_events(model: Declaration) -> None:
     """Raise if a model cannot be simulated stochastically."""
     if model.delays:
-        raise ModelError("A fixed delay cannot be run by chance. Use a chain of stages instead.")
+        raise ModelError("A stochastic run cannot have a fixed delay. Use a chain of stages.")
     if model.fractions:
-        raise ModelError("Chance moves whole people, but this model is in fractions. Count people.")
+        raise ModelError("A stochastic run moves whole people, but this model is in fractions.")
 
 
 def events_of(model: Declaration, flows: Sequence[Flow], values: Values) -> list[Event]:
@@ -107,7 +107,7 @@ def events_of(model: Declaration, flows: Sequence[Flow], values: Values) -> list
         rate = model.rates[counter]
         if names_among(rate, model.counters):
             raise ModelError(
-                f"The counter {counter} depends on a counter. For chance, make it flows."
+                f"The counter {counter} depends on a counter. For a stochastic run, use flows."
             )
         parts = (
             _with_counter(counter, parts, model, values)

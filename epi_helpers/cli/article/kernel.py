@@ -55,8 +55,7 @@ def _own_title(figure: "Figure") -> "Text | None":
 
     texts = [text for text in figure.findobj(Text) if text.get_text()]
     for text in texts:
-        whole = text in figure.texts and text.get_text() == figure.get_suptitle()
-        if whole or text.get_gid() == "title":
+        if text in figure.texts and text.get_text() == figure.get_suptitle():
             return text
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     if len(panels) != 1:

@@ -91,14 +91,14 @@ def _starter(model: Model, params: Given, initial: Given) -> Starter:
     for flow in flows:
         rates[flow.label].append(flow.rate)
         moving |= {flow.source, flow.target}
-    summed = {arrow: total(parts, []) for arrow, parts in rates.items()}
+    summed = {arrow: total(parts) for arrow, parts in rates.items()}
     # A compartment that no flow enters or leaves becomes a parameter.
     constants = [key for key in names(*summed.values()) if key in day_0 and key not in moving]
 
     return Starter(
         name=model.name,
         flows={arrow: plain(rate) for arrow, rate in summed.items()},
-        incidence=plain(total(incidence, [])),
+        incidence=plain(total(incidence)),
         infected=structure.infected,
         params={key: day_0[key] for key in constants},
         added=added,
