@@ -5,6 +5,7 @@ it less the sum of those out of it, and any name in those rates that is no state
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
@@ -68,8 +69,6 @@ class Declaration:
         The rate of change of each state, written out. In discrete time, its change in a day.
     parameters, matrices : list of str
         The names in the rates that need a number, and those that need a contact matrix.
-    known_names : dict
-        Its keys are all the names that can be given a value, with those that only `where` uses.
     delays : list of Expr
         The delayed values in the rates, such as I(t - tau).
     """
@@ -141,12 +140,15 @@ class Declaration:
         self.matrices = list(dict.fromkeys(node.value for node in find(MIXING, *rates)))
         self.parameters = self._parameters_in(*rates, *histories)
 
-        # A name that only `where` or `disease_free` uses may be given a value, but needs none.
-        optional = self._parameters_in(*self.definitions.values(), *self.disease_free.values())
-        self.known_names = dict.fromkeys(self.parameters + self.matrices + optional)
-
         self._check_names()
         self._check_delays()
+
+    @cached_property
+    def known_names(self) -> dict[str, None]:
+        """As its keys, all the names that can be given a value."""
+        # A name that only `where` or `disease_free` uses may be given a value, but needs none.
+        optional = self._parameters_in(*self.definitions.values(), *self.disease_free.values())
+        return dict.fromkeys(self.parameters + self.matrices + optional)
 
     def written_out(self, expr: Expr, label: str = "The expression") -> Expr:
         """`expr` with the named sub-expressions of `where` filled in. An error calls it `label`."""
