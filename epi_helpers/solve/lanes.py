@@ -91,15 +91,24 @@ def _call_llvm(name: str, result: Type, builder: IRBuilder, *args: Value) -> Val
     return builder.call(get_or_insert_function(builder.module, kind, name), args)
 
 
+def _tanh(builder: IRBuilder, vector: Value) -> Value:
+    """C's tanh, lane by lane. The LLVM of numba 0.61 has none of its own, and crashes on it."""
+    for lane in map(INTEGER, range(LANES)):
+        result = _call_llvm("tanh", VECTOR.element, builder, builder.extract_element(vector, lane))
+        vector = builder.insert_element(vector, result, lane)
+    return vector
+
+
 # Python's own operators and functions, for lanes. LLVM has an operation for each.
 UNARY = lanes(lanes)
 BINARY = lanes(lanes, lanes)
 for _name, _llvm_name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _variant in (_name, f"i{_name}"):  # as in a + b, and in a += b
         _define(BINARY, getattr(IRBuilder, _llvm_name), getattr(operator, _variant))
-for _name in ("exp", "log", "sin", "cos", "tanh", "sqrt", "fabs"):
+for _name in ("exp", "log", "sin", "cos", "sqrt", "fabs"):
     _define(UNARY, partial(_call_llvm, f"llvm.{_name}.v{LANES}f64", VECTOR), getattr(math, _name))
 _define(BINARY, partial(_call_llvm, f"llvm.pow.v{LANES}f64", VECTOR), pow)
+_define(UNARY, _tanh, math.tanh)
 _define(UNARY, IRBuilder.fneg, operator.neg)
 
 #: lane_of(entry, lane): the number in one lane.
