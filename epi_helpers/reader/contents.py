@@ -20,6 +20,8 @@ MOSTLY = 0.8
 #: The words of a heading that mark identifiers, and the fewest digits of an official code.
 IDENTIFIER = re.compile("id|cod.*|fips")
 CODE_DIGITS = 4
+#: The most weeks that a year can have.
+MOST_WEEKS = 53
 
 
 class Holds(Enum):
@@ -68,7 +70,8 @@ def _numbers_hold(heading: str, cells: pd.Series, first: pd.Series) -> Holds:
             return Holds.DECIMALS
     enough = len(cells) >= ENOUGH_ROWS
     by_ones = enough and first.diff().dropna().abs().eq(1).mean() >= MOSTLY
-    if by_ones or (unit_named(heading) in ("week", "month") and first.between(1, 53).all()):
+    names_period = unit_named(heading) in ("week", "month")
+    if by_ones or (names_period and first.between(1, MOST_WEEKS).all()):
         return Holds.SEQUENCE
     one_width = cells.str.len().nunique() == 1 and len(cells.iloc[0]) >= CODE_DIGITS
     repeated = cells.nunique() <= (len(cells) / 2 if one_width else 1)

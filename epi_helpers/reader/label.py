@@ -7,7 +7,7 @@ from ..errors import DataError
 from ..text import squash
 from .cells import is_figure
 from .headers import Column, best_labels, measure_in, plain_name
-from .layout import Layout
+from .layout import AMOUNT, Layout
 from .options import MEASURES, Doubt, Options, offer
 from .selection import CODE, CODE_LETTERS, Level, NoSuchPlaceError, is_country, matching
 
@@ -24,7 +24,7 @@ def take_columns_of(place: str, layout: Layout, cells: pd.DataFrame) -> bool:
     # Each such heading, by what is left of it without the place.
     by_rest = {plain_name(heading).replace(name, ""): heading for heading in mentions}
     for heading in matching(place, headings):
-        by_rest["value"] = heading
+        by_rest["value"] = heading  # the place alone: it does not say what it counts
     if picked and set(picked) & set(by_rest.values()):
         return True
     own = {key: Column(by_rest[rest], kind) for key, (rest, kind) in best_labels(by_rest).items()}
@@ -65,9 +65,9 @@ def no_such_place(
 ) -> DataError:
     """The error, with the nearest names: those in the `named` columns first, or in the headings."""
     texts = [heading for heading in layout.spare() if layout.table.mostly(heading, _is_name)]
-    names = (
-        pd.unique(cells[named + texts].to_numpy().ravel("F")) if named else layout.table.headings
-    )
+    names = layout.table.headings
+    if named:
+        names = list(cells[named + texts].melt(value_name=AMOUNT)[AMOUNT].unique())
     where = f"its column {named[0]!r}" if named else "its headings"
     missing = unknown_place(place, [CODE.sub("", name) for name in names], where)
     return NoSuchPlaceError(f"{missing}{advice}")

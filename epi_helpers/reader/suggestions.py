@@ -42,7 +42,10 @@ def require_time(layout: Layout, cells: pd.DataFrame, options: Options) -> None:
     periods = [heading for heading in held if held[heading] in (Holds.PERIODS, Holds.SEQUENCE)]
     # Numbers in sequence may be anything, unless their heading names a unit.
     periods.sort(key=lambda heading: not (unit_named(heading) or held[heading] is Holds.PERIODS))
-    finer = [year | {ROLE_OF_UNIT.get(unit_named(h), "date"): h} for h in periods[:1]]
+    finer = []
+    if periods:
+        role = ROLE_OF_UNIT.get(unit_named(periods[0]), "date")
+        finer.append(year | {role: periods[0]})
 
     if roles == ["week"]:
         needs_year = form_of(cells[layout.time["week"]]) == "number" and not options.start

@@ -35,7 +35,8 @@ def is_export(table: Table) -> bool:
     labels = table.cells(table.headings[:1], table.lines.index[-MOST_FOOTNOTES:]).iloc[:, 0]
     texts = [*table.headings, *labels]
     has_mark = any(map(PERIOD.match, table.title)) or any(map(WEEK.fullmatch, texts))
-    return has_mark and TOTAL in texts and unit_named(texts[0]) != "day"
+    has_counts = len(table.headings) > 1
+    return has_mark and has_counts and TOTAL in texts and unit_named(table.headings[0]) != "day"
 
 
 def place_of(table: Table) -> str:

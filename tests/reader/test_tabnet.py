@@ -139,3 +139,9 @@ def test_an_export_for_each_year_joins(tmp_path):
         (tmp_path / f"{year}.csv").write_text(f"Dengue\nPeríodo:{year}\n{WEEKS}\n{NOTES}", "cp1252")
     counts = epi.read_counts(sorted(tmp_path.iterdir()), "Sul")
     assert by_date(counts) == {"2022-01-15": 4, "2022-01-22": 7, "2023-01-14": 11, "2023-01-21": 14}
+
+
+def test_weeks_without_any_counts_are_refused(tmp_path):
+    (tmp_path / "weeks.csv").write_text("Semana\nSemana 01\nSemana 02\nTotal")
+    with pytest.raises(epi.DataError):
+        epi.read_counts(tmp_path / "weeks.csv")
